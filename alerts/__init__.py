@@ -1,0 +1,3 @@
+"""The alert lifecycle, routing, message text and delivery."""
+
+__all__: list[str] = []
