@@ -33,7 +33,11 @@ class InputError(ValueError):
     """Input or settings that cannot be used. The message names the cause, for the user."""
 
 
-class Reading(Struct, tag="r", array_like=True, gc=False):
+class _Stored(Struct, tag_field="event", gc=False):
+    """An event, told from the others in the journal by its tag."""
+
+
+class Reading(_Stored, tag="r", array_like=True):
     """Finite values of one asset at one time, by signal."""
 
     asset: str
@@ -41,7 +45,7 @@ class Reading(Struct, tag="r", array_like=True, gc=False):
     values: dict[str, float]
 
 
-class WorkOrder(Struct, tag="w", frozen=True, kw_only=True, omit_defaults=True):
+class WorkOrder(_Stored, tag="w", frozen=True, kw_only=True, omit_defaults=True):
     """A whole order as it stands. A corrective order is a failure, at `opened`.
 
     An order can be closed with no `closed` time: many exports carry no finish date.
@@ -77,14 +81,14 @@ class WorkOrder(Struct, tag="w", frozen=True, kw_only=True, omit_defaults=True):
         return self.opened if self.closed is None else self.closed
 
 
-class OrderPatch(Struct, tag="p", frozen=True):
+class OrderPatch(_Stored, tag="p", frozen=True):
     """Some fields of a known order, named and typed as in `WorkOrder`. None empties a field."""
 
     id: str
     changes: dict[str, Any]
 
 
-class StockMovement(Struct, tag="s", frozen=True, kw_only=True, omit_defaults=True):
+class StockMovement(_Stored, tag="s", frozen=True, kw_only=True, omit_defaults=True):
     id: str
     part: str
     time: int
@@ -93,14 +97,14 @@ class StockMovement(Struct, tag="s", frozen=True, kw_only=True, omit_defaults=Tr
     work_order: str | None = None
 
 
-class Offline(Struct, tag="o", frozen=True):
+class Offline(_Stored, tag="o", frozen=True):
     """A gateway's word that it has lost an asset."""
 
     asset: str
     time: int
 
 
-class Instruction(Struct, tag="i", frozen=True, kw_only=True, omit_defaults=True):
+class Instruction(_Stored, tag="i", frozen=True, kw_only=True, omit_defaults=True):
     """What a person told the engine about an asset.
 
     `relearn` restarts its baseline. `label` says that from `start` to `end` it was healthy
