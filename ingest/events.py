@@ -33,11 +33,11 @@ class InputError(ValueError):
     """Input or settings that cannot be used. The message names the cause, for the user."""
 
 
-class _Stored(Struct, tag_field="event", gc=False):
-    """An event, told from the others in the journal by its tag."""
+class _Record(Struct, tag_field="record", frozen=True):
+    """An event other than a reading, told from the others in the journal by its tag."""
 
 
-class Reading(_Stored, tag="r", array_like=True):
+class Reading(Struct, array_like=True, gc=False):
     """Finite values of one asset at one time, by signal."""
 
     asset: str
@@ -45,7 +45,7 @@ class Reading(_Stored, tag="r", array_like=True):
     values: dict[str, float]
 
 
-class WorkOrder(_Stored, tag="w", frozen=True, kw_only=True, omit_defaults=True):
+class WorkOrder(_Record, tag="w", frozen=True, kw_only=True, omit_defaults=True):
     """A whole order as it stands. A corrective order is a failure, at `opened`.
 
     An order can be closed with no `closed` time: many exports carry no finish date.
@@ -81,14 +81,14 @@ class WorkOrder(_Stored, tag="w", frozen=True, kw_only=True, omit_defaults=True)
         return self.opened if self.closed is None else self.closed
 
 
-class OrderPatch(_Stored, tag="p", frozen=True):
+class OrderPatch(_Record, tag="p", frozen=True):
     """Some fields of a known order, named and typed as in `WorkOrder`. None empties a field."""
 
     id: str
     changes: dict[str, Any]
 
 
-class StockMovement(_Stored, tag="s", frozen=True, kw_only=True, omit_defaults=True):
+class StockMovement(_Record, tag="s", frozen=True, kw_only=True, omit_defaults=True):
     id: str
     part: str
     time: int
@@ -97,14 +97,14 @@ class StockMovement(_Stored, tag="s", frozen=True, kw_only=True, omit_defaults=T
     work_order: str | None = None
 
 
-class Offline(_Stored, tag="o", frozen=True):
+class Offline(_Record, tag="o", frozen=True):
     """A gateway's word that it has lost an asset."""
 
     asset: str
     time: int
 
 
-class Instruction(_Stored, tag="i", frozen=True, kw_only=True, omit_defaults=True):
+class Instruction(_Record, tag="i", frozen=True, kw_only=True, omit_defaults=True):
     """What a person told the engine about an asset.
 
     `relearn` restarts its baseline. `label` says that from `start` to `end` it was healthy
