@@ -1,0 +1,174 @@
+"""The generalised renewal process and its special cases, by maximum likelihood.
+
+For a given q the shape has one maximum and the scale a closed form. In q there can be several
+maxima, so its whole range is scanned and every peak is climbed.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from analytics._life.estimates import (
+    Estimate,
+    NotEstimable,
+    aicc,
+    likelihood_drop,
+    not_enough_failures,
+)
+from analytics._life.fitting import check_shape
+from analytics._life.power_law import PowerLaw, across, crossing
+from analytics._repair.history import History, Runs
+
+Model = Literal["hpp", "renewal", "power-law", "kijima1", "kijima2"]
+PARAMETERS: dict[Model, int] = {"hpp": 1, "renewal": 2, "power-law": 2, "kijima1": 3, "kijima2": 3}
+
+# A tiny q matters beside a short run, and in Kijima II so does a q just under 1.
+_SCAN = (0, 1e-7, 1e-6, 1e-5, 1e-4, 4e-4, 0.001, 0.003, 0.007, 0.015, 0.03, 0.06, 0.1, 0.15, 0.22)
+_SCAN_OF: dict[Model, tuple[float, ...]] = {
+    "kijima1": (*_SCAN, 0.3, 0.4, 0.55, 0.75, 1),
+    "kijima2": (*_SCAN, 0.3, 0.4, 0.5, 0.6, 0.7, 0.78, 0.85, 0.9, 0.94, 0.97, 0.99, 0.997, 1),
+}
+# Beyond this, q has only been tuned to line the failures up at one virtual age.
+_MAX_FREE_SHAPE = 200.0
+# The likelihood region is cut into this many slices each way; intervals are within about 2%.
+_SLICES = 9
+
+
+class RepairFit(Struct, frozen=True, kw_only=True):
+    """A Weibull hazard of virtual age. q is 0 when a repair leaves it as new and 1 when as old.
+
+    `plausible` holds (shape, scale, q) round the edge of the likelihood region, for intervals.
+    `mean_run` is the observed operating time per failure.
+    """
+
+    model: Model
+    shape: float
+    scale: float
+    q: float
+    log_likelihood: float
+    failures: int
+    mean_run: float
+    plausible: tuple[tuple[float, float, float], ...] = ()
+
+    @property
+    def aicc(self) -> float:
+        return aicc(self.log_likelihood, PARAMETERS[self.model], self.failures)
+
+    def parameter(self, name: Literal["shape", "scale", "q"]) -> Estimate:
+        points = np.array([(self.shape, self.scale, self.q), *self.plausible])
+        return Estimate.spanning(points[:, ("shape", "scale", "q").index(name)])
+
+
+def fit_repairs(
+    histories: Sequence[History], model: Model = "kijima1", *, intervals: bool = True
+) -> RepairFit:
+    """Pools the histories. Raises NotEstimable when the likelihood has no finite maximum."""
+    return Profile(Runs(histories), model).fit(intervals=intervals)
+
+
+class Profile:
+    """The highest log-likelihood of one model as a function of q."""
+
+    def __init__(self, runs: Runs, model: Model) -> None:
+        if runs.failures < PARAMETERS[model]:
+            raise not_enough_failures(runs.failures, PARAMETERS[model])
+        if not runs.exposure:
+            raise NotEstimable("no finite estimate: there is no operating time")
+        self._runs, self._model = runs, model
+        self._lasted = np.flatnonzero(runs.lengths)
+        self._ones = np.ones(len(self._lasted)), np.ones(runs.failures)
+        # A failure at virtual age zero would make the likelihood unbounded. It is a tie in
+        # records that are no finer than their shortest run, so it is put halfway through one.
+        self._least_age = float(runs.lengths[self._lasted].min()) / 2
+        self._solved: dict[float, tuple[float, float]] = {}
+        self._last_shape = 1.0
+
+    def _law(self, q: float) -> PowerLaw:
+        starts = self._runs.starting_ages(q, self._model == "kijima2")
+        ends = starts + self._runs.lengths
+        failure_ages = np.maximum(ends[self._runs.failed], self._least_age)
+        counts, failures = self._ones
+        return PowerLaw(starts[self._lasted], ends[self._lasted], counts, failure_ages, failures)
+
+    def _height(self, q: float) -> float:
+        if q not in self._solved:
+            law = self._law(q)
+            shape = 1.0 if self._model == "hpp" else law.best_shape(self._last_shape)
+            self._last_shape = min(max(shape, 0.1), _MAX_FREE_SHAPE)
+            self._solved[q] = law.profile(shape), shape
+        return self._solved[q][0]
+
+    def _best_q(self) -> float:
+        if self._model not in _SCAN_OF:
+            return 0.0 if self._model == "renewal" else 1.0
+        if not self._solved:
+            self._climb_every_peak(_SCAN_OF[self._model])
+        return float(max(self._solved, key=self._height))
+
+    def _climb_every_peak(self, scan: Sequence[float]) -> None:
+        from scipy.optimize import minimize_scalar
+
+        heights = [self._height(q) for q in scan]
+        for index, q in enumerate(scan):
+            before, after = max(index - 1, 0), min(index + 1, len(scan) - 1)
+            if heights[index] < max(heights[before], heights[after]):
+                continue
+            if heights[index] - min(heights[before], heights[after]) < 1e-9:
+                continue
+            low, high = scan[before], scan[after]
+            if q in (0, 1) and self._height(abs(q - 1e-4 * (high - low))) <= heights[index]:
+                continue
+            minimize_scalar(
+                lambda q: -self._height(float(q)),
+                bounds=(low, high),
+                method="bounded",
+                options={"xatol": 1e-5 * (high - low)},
+            )
+
+    def fit(self, *, intervals: bool = True) -> RepairFit:
+        q = self._best_q()
+        best, shape = self._height(q), self._solved[q][1]
+        check_shape(shape)
+        if self._model in _SCAN_OF and shape > _MAX_FREE_SHAPE:
+            raise NotEstimable(
+                "no finite estimate: one q puts every failure at the same virtual age, so the "
+                "shape grows without limit; there are too few failures, or they are too regular"
+            )
+        drop = likelihood_drop(self._runs.failures, PARAMETERS[self._model])
+        return RepairFit(
+            model=self._model,
+            shape=shape,
+            scale=self._law(q).scale(shape),
+            q=q,
+            log_likelihood=best,
+            failures=self._runs.failures,
+            mean_run=self._runs.mean_run,
+            plausible=tuple(self._region(q, best - drop)) if intervals else (),
+        )
+
+    def _region(self, best_q: float, level: float) -> list[tuple[float, float, float]]:
+        if self._model == "hpp":
+            return [(1.0, scale, 1.0) for scale in self._law(1.0).scale_bounds(1.0, level)]
+        free = self._model in _SCAN_OF
+        slices = _SLICES if free else 2 * _SLICES - 1
+        return [
+            (shape, scale, q)
+            for q in (sorted({best_q, *self._plausible_qs(level)}) if free else [best_q])
+            if self._height(q) > level - 0.01
+            for shape, scale in self._law(q).contour(self._solved[q][1], level, slices)
+        ]
+
+    def _plausible_qs(self, level: float) -> list[float]:
+        tried = sorted(self._solved)
+        inside = [index for index, q in enumerate(tried) if self._height(q) > level]
+
+        def edge(index: int, direction: int) -> float:
+            beyond = tried[min(max(index + direction, 0), len(tried) - 1)]
+            step = beyond - tried[index]
+            return crossing(lambda q: self._height(q) - level, tried[index], step, beyond)
+
+        # Evenly in the square root, since a small change of q matters most near zero.
+        low, high = edge(inside[0], -1), edge(inside[-1], 1)
+        return [low, *(across(low**0.5, high**0.5, _SLICES)[1:-1] ** 2).tolist(), high]
