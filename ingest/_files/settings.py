@@ -1,0 +1,41 @@
+"""The [files] table of the settings: what a file cannot say about itself."""
+
+import codecs
+from typing import Literal
+
+from msgspec import Struct, field
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+ORDER_TYPES = ("corrective", "preventive", "inspection")
+STOCK_KINDS = ("count", "receipt", "issue", "order")
+ANY_OTHER_TYPE = "*"
+
+
+class FileSettings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    # Wearline's field -> the file's column.
+    map: dict[str, str] = field(default_factory=dict)
+    # The file's word for an order type or a kind of stock movement -> Wearline's.
+    types: dict[str, str] = field(default_factory=dict)
+    ignore: tuple[str, ...] = ()
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for word, meaning in self.types.items():
+            if meaning not in ORDER_TYPES + STOCK_KINDS:
+                choices = ", ".join(ORDER_TYPES + STOCK_KINDS)
+                raise ValueError(
+                    f"the type {word!r} cannot mean {meaning!r}: choose from {choices}"
+                )
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise ValueError(
+                    f"the encoding {self.encoding!r} is not known: "
+                    "use a name such as utf-8, cp1250, cp1251 or gbk"
+                ) from None
