@@ -6,6 +6,7 @@
     fitting         fit_life(lives, family) -> LifeFit, and rank_families(lives) by AICc
     estimates       Estimate (a value and its 90% interval), NotEstimable, FEW_FAILURES
     nonparametric   kaplan_meier, life_table, log_rank, median_ranks
+    diagnosis       kolmogorov_smirnov(lives, distribution), shape_hint(shape)
     maintainability fit_repair_times(durations), availabilities(...), weighted_mttr(...)
     plots           probability_plot(lives, fit) -> matplotlib Figure
 

@@ -67,8 +67,8 @@ class Lives:
 
     @property
     def failures(self) -> int:
-        return round(self.count @ self.failed)
+        return round(float(self.count @ self.failed))
 
     @property
     def units(self) -> int:
-        return round(self.count.sum())
+        return round(float(self.count.sum()))

@@ -105,7 +105,8 @@ def rate_bounds(failures: float, drop: float) -> tuple[float, float]:
 
 def across(low: float, high: float, count: int) -> Floats:
     """Points from `low` to `high` that would be evenly spaced round a circle on that diameter."""
-    return low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    shares: Floats = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    return low + (high - low) * shares
 
 
 def crossing(excess: Callable[[float], float], inside: float, step: float, limit: float) -> float:

@@ -50,14 +50,14 @@ class ModelChoice(Struct, frozen=True, kw_only=True):
     tests: tuple[RatioTest, ...]
 
 
-def choose_model(histories: Sequence[History]) -> ModelChoice:
+def choose_model(histories: Sequence[History], *, harmful_repairs: bool = False) -> ModelChoice:
     """The model of lowest AICc. One failure is enough for a constant rate; none is NotEstimable."""
     runs = Runs(histories)
     profiles: dict[Model, Profile] = {"hpp": Profile(runs, "hpp")}
     fits: dict[Model, RepairFit] = {}
     for model in PARAMETERS:
         with suppress(NotEstimable):
-            profiles[model] = Profile(runs, model)
+            profiles[model] = Profile(runs, model, harmful_repairs)
             fits[model] = profiles[model].fit(intervals=False)
     ranked = sorted(fits.values(), key=lambda fit: fit.aicc)
     return ModelChoice(
@@ -69,13 +69,15 @@ def choose_model(histories: Sequence[History]) -> ModelChoice:
 
 
 def repair_effect(q: float) -> str:
+    if q > 1:
+        return "worse than old"
     return "as new" if q <= _AS_NEW else "as old" if q >= _AS_OLD else "between new and old"
 
 
 def _ratio_test(simpler: RepairFit, fuller: RepairFit) -> RatioTest:
     statistic = max(0.0, 2 * (fuller.log_likelihood - simpler.log_likelihood))
     p_value = float(special.chdtrc(1, statistic))
-    if simpler.model != "hpp" and statistic > 1e-9:
+    if simpler.model != "hpp" and fuller.q <= 1 and statistic > 1e-9:
         # q = 0 and q = 1 are the ends of its range, where half of all samples give no gain.
         p_value /= 2
     return RatioTest(simpler.model, fuller.model, statistic, p_value)
@@ -97,6 +99,6 @@ def _reason(ranked: Sequence[RepairFit]) -> str:
     margin = (
         f"The data does not tell it apart from: {', '.join(close)}."
         if close
-        else f"The next best, {TITLES[rivals[0].model]}, is {rivals[0].aicc - best.aicc:.1f} higher."
+        else f"The next, {TITLES[rivals[0].model]}, is {rivals[0].aicc - best.aicc:.1f} higher."
     )
     return f"The {TITLES[best.model]} model has the lowest AICc: {meaning}. {margin}"

@@ -2,8 +2,13 @@
 
 For a given q the shape has one maximum and the scale a closed form. In q there can be several
 maxima, so its whole range is scanned and every peak is climbed.
+
+q runs from 0 to 1. Above 1 a repair does harm, which chance alone suggests in half of all samples
+from an as-old process, and whose forecasts run away. So that range is searched only on request,
+and a maximum there is taken only if its interval leaves out everything from 0 to 1.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -30,6 +35,9 @@ _SCAN_OF: dict[Model, tuple[float, ...]] = {
     "kijima1": (*_SCAN, 0.3, 0.4, 0.55, 0.75, 1),
     "kijima2": (*_SCAN, 0.3, 0.4, 0.5, 0.6, 0.7, 0.78, 0.85, 0.9, 0.94, 0.97, 0.99, 0.997, 1),
 }
+# Above 1, the scan stops where a virtual age is this many runs, before rounding swallows a run.
+_MAX_AGE_IN_RUNS = 1e7
+_SCAN_ABOVE_ONE = (0, 0.003, 0.01, 0.025, 0.05, 0.1, 0.17, 0.25, 0.4, 0.55, 0.75, 1)
 # Beyond this, q has only been tuned to line the failures up at one virtual age.
 _MAX_FREE_SHAPE = 200.0
 # The likelihood region is cut into this many slices each way; intervals are within about 2%.
@@ -62,16 +70,20 @@ class RepairFit(Struct, frozen=True, kw_only=True):
 
 
 def fit_repairs(
-    histories: Sequence[History], model: Model = "kijima1", *, intervals: bool = True
+    histories: Sequence[History],
+    model: Model = "kijima1",
+    *,
+    intervals: bool = True,
+    harmful_repairs: bool = False,
 ) -> RepairFit:
     """Pools the histories. Raises NotEstimable when the likelihood has no finite maximum."""
-    return Profile(Runs(histories), model).fit(intervals=intervals)
+    return Profile(Runs(histories), model, harmful_repairs).fit(intervals=intervals)
 
 
 class Profile:
     """The highest log-likelihood of one model as a function of q."""
 
-    def __init__(self, runs: Runs, model: Model) -> None:
+    def __init__(self, runs: Runs, model: Model, harmful_repairs: bool = False) -> None:
         if runs.failures < PARAMETERS[model]:
             raise not_enough_failures(runs.failures, PARAMETERS[model])
         if not runs.exposure:
@@ -84,6 +96,23 @@ class Profile:
         self._least_age = float(runs.lengths[self._lasted].min()) / 2
         self._solved: dict[float, tuple[float, float]] = {}
         self._last_shape = 1.0
+        self._drop = likelihood_drop(runs.failures, PARAMETERS[model])
+        if model in _SCAN_OF:
+            self._climb_every_peak(_SCAN_OF[model])
+            if harmful_repairs:
+                self._climb_every_peak([self._max_q**power for power in _SCAN_ABOVE_ONE])
+
+    @property
+    def _max_q(self) -> float:
+        repairs = self._runs.most_repairs
+        if self._model == "kijima2":
+            return float(_MAX_AGE_IN_RUNS ** (1 / max(repairs - 1, 1)))
+        return max(_MAX_AGE_IN_RUNS / repairs, 2.0)
+
+    def highest(self) -> tuple[float, float]:
+        """The q and log-likelihood of the highest point found, whether or not the fit takes it."""
+        q = max(self._solved, key=self._height)
+        return float(q), self._height(q)
 
     def _law(self, q: float) -> PowerLaw:
         starts = self._runs.starting_ages(q, self._model == "kijima2")
@@ -103,9 +132,11 @@ class Profile:
     def _best_q(self) -> float:
         if self._model not in _SCAN_OF:
             return 0.0 if self._model == "renewal" else 1.0
-        if not self._solved:
-            self._climb_every_peak(_SCAN_OF[self._model])
-        return float(max(self._solved, key=self._height))
+        usual = float(max((q for q in self._solved if q <= 1), key=self._height))
+        q, height = self.highest()
+        clear = height - self._height(usual) > self._drop
+        is_peak = q < 0.999 * self._max_q and self._solved[q][1] <= _MAX_FREE_SHAPE
+        return q if clear and is_peak else usual
 
     def _climb_every_peak(self, scan: Sequence[float]) -> None:
         from scipy.optimize import minimize_scalar
@@ -118,7 +149,8 @@ class Profile:
             if heights[index] - min(heights[before], heights[after]) < 1e-9:
                 continue
             low, high = scan[before], scan[after]
-            if q in (0, 1) and self._height(abs(q - 1e-4 * (high - low))) <= heights[index]:
+            inward = 1e-4 * (high - low) * (1 if index == 0 else -1)
+            if q in (low, high) and self._height(q + inward) <= heights[index]:
                 continue
             minimize_scalar(
                 lambda q: -self._height(float(q)),
@@ -136,7 +168,6 @@ class Profile:
                 "no finite estimate: one q puts every failure at the same virtual age, so the "
                 "shape grows without limit; there are too few failures, or they are too regular"
             )
-        drop = likelihood_drop(self._runs.failures, PARAMETERS[self._model])
         return RepairFit(
             model=self._model,
             shape=shape,
@@ -145,7 +176,7 @@ class Profile:
             log_likelihood=best,
             failures=self._runs.failures,
             mean_run=self._runs.mean_run,
-            plausible=tuple(self._region(q, best - drop)) if intervals else (),
+            plausible=tuple(self._region(q, best - self._drop)) if intervals else (),
         )
 
     def _region(self, best_q: float, level: float) -> list[tuple[float, float, float]]:
@@ -155,13 +186,13 @@ class Profile:
         slices = _SLICES if free else 2 * _SLICES - 1
         return [
             (shape, scale, q)
-            for q in (sorted({best_q, *self._plausible_qs(level)}) if free else [best_q])
+            for q in (sorted({best_q, *self._plausible_qs(best_q, level)}) if free else [best_q])
             if self._height(q) > level - 0.01
             for shape, scale in self._law(q).contour(self._solved[q][1], level, slices)
         ]
 
-    def _plausible_qs(self, level: float) -> list[float]:
-        tried = sorted(self._solved)
+    def _plausible_qs(self, best_q: float, level: float) -> list[float]:
+        tried = sorted(q for q in self._solved if q <= 1 or best_q > 1)
         inside = [index for index, q in enumerate(tried) if self._height(q) > level]
 
         def edge(index: int, direction: int) -> float:
@@ -169,6 +200,8 @@ class Profile:
             step = beyond - tried[index]
             return crossing(lambda q: self._height(q) - level, tried[index], step, beyond)
 
-        # Evenly in the square root, since a small change of q matters most near zero.
         low, high = edge(inside[0], -1), edge(inside[-1], 1)
+        if best_q > 1:
+            return list(np.exp(across(math.log(low), math.log(high), _SLICES)).tolist())
+        # By the square root, since a small change of q matters most near zero.
         return [low, *(across(low**0.5, high**0.5, _SLICES)[1:-1] ** 2).tolist(), high]

@@ -23,7 +23,7 @@ class History(Struct, frozen=True):
 
     @property
     def failure_ages(self) -> Floats:
-        return self.start_age + np.cumsum(self.runs, dtype=float)
+        return self.start_age + np.array(self.runs, dtype=np.float64).cumsum()
 
     @property
     def end_age(self) -> float:
@@ -65,9 +65,14 @@ class Runs:
         """How much of the very first run came before the records."""
         return float(self._unseen[0])
 
+    @property
+    def most_repairs(self) -> float:
+        """At least as many as any one history has had, counting those before its records."""
+        return self._longest + float(self._repaired.max()) / self.mean_run
+
     def _accumulated(self, q: float, initial: Floats) -> Floats:
         """Solves v[i] = q (v[i-1] + previous run) in each history, doubling the reach each pass."""
-        ages = q * self._previous
+        ages: Floats = q * self._previous
         ages[self._first] = initial
         reach = 1
         while reach < self._longest:
