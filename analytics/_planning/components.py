@@ -1,0 +1,185 @@
+"""The three kinds of component, and one maintenance cycle of each under a policy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from analytics._life.distributions import Exponential, Weibull
+from analytics._planning import renewal
+from analytics._planning.assets import AssetModel, Costs
+from analytics._planning.imperfect import ImperfectRepair
+from analytics._planning.lives import MAX_HAZARD_SURVIVED, Life
+from analytics._planning.markov import Chain
+from ingest.events import Floats
+
+Policy = Literal["age", "block"]
+POLICIES: tuple[Policy, ...] = ("age", "block")
+
+# The interval of a unit that gets no preventive work.
+NEVER = np.inf
+# Imperfect repair may have no steady state, so "never" is the average over so many failures.
+_FAILURES_OF_A_LIFETIME = 1000
+
+
+class Cycle(NamedTuple):
+    """Mean hours up, hours down and cost of one cycle. A system has a row for each component."""
+
+    up: Floats
+    down: Floats
+    cost: Floats
+
+    @property
+    def down_share(self) -> Floats:
+        return self.down / (self.up + self.down)
+
+    @property
+    def cost_rate(self) -> Floats:
+        return self.cost / (self.up + self.down)
+
+
+@dataclass(frozen=True)
+class Repairable:
+    """A unit with a life. With no `repair`, its availability is unknown and repairs cost no time."""
+
+    life: Life
+    repair: Life | None = None
+    age: float = 0.0
+    imperfect: ImperfectRepair | None = None
+    costs: Costs | None = None
+
+    @cached_property
+    def remaining(self) -> Life:
+        return self.life.after(self.age)
+
+    @property
+    def run(self) -> Life:
+        """The time between failures today. Imperfect repair keeps a unit near its present age."""
+        return self.remaining if self.imperfect else self.life
+
+    @property
+    def mean_repair(self) -> float:
+        return self.repair.mean if self.repair else 0.0
+
+    @property
+    def constant_rates(self) -> bool:
+        return self.life.constant_rate and self.repair is not None and self.repair.constant_rate
+
+    def down_at(self, time: float) -> float:
+        return renewal.down_at(time, self.remaining, self.run, self.repair) if self.repair else 0.0
+
+    def cost_of_failure(self, policy: Policy) -> float:
+        """Under the age policy a renewal at failure is paid for as the planned one that it saves."""
+        if self.costs is None:
+            return 0.0
+        renews = policy == "age" and not self.imperfect
+        return self.costs.failure_cost + (self.costs.planned_cost if renews else 0.0)
+
+    @property
+    def lifetime(self) -> float:
+        """The operating hours that stand for never being overhauled."""
+        return self.imperfect.time_to(_FAILURES_OF_A_LIFETIME) if self.imperfect else NEVER
+
+    def unmaintained(self, policy: Policy) -> tuple[float, float, float]:
+        return self.run.mean, self.mean_repair, self.cost_of_failure(policy)
+
+    def cycle(self, policy: Policy, intervals: Floats) -> Cycle:
+        never = self.unmaintained(policy)
+        if self.costs is None:
+            return Cycle(*(np.full(intervals.shape, value) for value in never))
+        if self.imperfect:
+            never = (self.lifetime / _FAILURES_OF_A_LIFETIME, *never[1:])
+        planned = np.isfinite(intervals)
+        cycle = self._planned(policy, np.where(planned, intervals, 1.0), self.costs)
+        return Cycle(*(np.where(planned, *pair) for pair in zip(cycle, never, strict=True)))
+
+    def _planned(self, policy: Policy, intervals: Floats, costs: Costs) -> Cycle:
+        stops: Floats | float = 1.0
+        if policy == "block":
+            failures = self._failures_in_block(intervals)
+            up = np.maximum(intervals - self.mean_repair * failures, 0.0)
+            repairing = intervals - up
+        else:
+            if self.imperfect:
+                up, failures = intervals, self.imperfect.failures(intervals)
+            else:
+                up, failures = self.life.mean_up_to(intervals), self.life.cdf(intervals)
+                stops = 1 - failures
+            repairing = self.mean_repair * failures
+        cost = costs.planned_cost + costs.failure_cost * failures
+        return Cycle(up, repairing + costs.planned_downtime * stops, cost)
+
+    def _failures_in_block(self, intervals: Floats) -> Floats:
+        if self.imperfect:
+            return self.imperfect.failures(intervals, self.mean_repair)
+        return self._failure_count(intervals)
+
+    @cached_property
+    def _failure_count(self) -> renewal.FailureCount:
+        return renewal.FailureCount(self.life, self.repair)
+
+
+class _Unplanned:
+    """A component that no interval changes."""
+
+    costs: None = None
+
+    @property
+    def down_share(self) -> float:
+        raise NotImplementedError
+
+    def unmaintained(self, policy: Policy) -> tuple[float, float, float]:
+        return 1 - self.down_share, self.down_share, 0.0
+
+    def cycle(self, policy: Policy, intervals: Floats) -> Cycle:
+        return Cycle(*(np.full(intervals.shape, value) for value in self.unmaintained(policy)))
+
+
+class StateModel(_Unplanned):
+    def __init__(self, chain: Chain, states: list[str]) -> None:
+        self.chain, self.states = chain, states
+        self.life = self.remaining = Life(chain.hazard)
+        self.long_run = chain.long_run()
+
+    @property
+    def down_share(self) -> float:
+        return float(self.long_run[self.chain.down].sum())
+
+    def down_at(self, time: float) -> float:
+        return float(self.chain.at(time)[self.chain.down].sum())
+
+
+class BasicEvent(_Unplanned):
+    """A fault with the same chance of being present at any time."""
+
+    def __init__(self, probability: float) -> None:
+        self._probability = probability
+
+    @property
+    def down_share(self) -> float:
+        return self._probability
+
+    def down_at(self, time: float) -> float:
+        return self._probability
+
+
+Component = Repairable | StateModel | BasicEvent
+
+
+def of_asset(
+    model: AssetModel, costs: Costs | None = None, speed: float = 1.0
+) -> Repairable | None:
+    """None if it has no fit. `speed` wears it faster from now on than when it was fitted."""
+    if not model.shape or not model.scale:
+        return None
+    shape, scale, repair = model.shape, model.scale / speed, model.mean_repair_hours
+    oldest = scale * (MAX_HAZARD_SURVIVED / 2) ** (1 / max(shape, 1.0))
+    ages = model.q and shape != 1
+    return Repairable(
+        Life.of([Weibull(shape, scale)]),
+        Life.of([Exponential(repair)]) if repair else None,
+        min((model.virtual_age or 0.0) / speed, oldest),
+        ImperfectRepair(shape, scale, model.q or 0.0, model.kijima or 1) if ages else None,
+        costs,
+    )
