@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from typing import NamedTuple
 
-from ingest._decoders import filters, kepware
+import msgspec
+
+from ingest._decoders import anyjson, filters, kepware, opcua, siemens, sparkplug, telegraf
 from ingest._decoders import native as native_format
 from ingest._decoders.limits import MAX_MESSAGE_BYTES, MAX_TOPIC_LENGTH, SeriesLimit
 from ingest._decoders.message import Decoded, Message, Shared
@@ -25,6 +27,13 @@ class _Route(NamedTuple):
     asset: str | None = None
 
 
+class _State(msgspec.Struct):
+    """Stored, so fields are only ever added."""
+
+    nodes: dict[str, sparkplug.Node] = {}
+    apps: dict[str, siemens.App] = {}
+
+
 class Decoder:
     """Not thread-safe. `state` is the last result of `changed_state` before a restart."""
 
@@ -36,16 +45,28 @@ class Decoder:
         native: bool = True,
     ) -> None:
         self._shared = Shared(zone)
+        self._state = _restore(state)
+        self._sparkplug = sparkplug.Sparkplug(self._state.nodes)
+        self._siemens = siemens.Siemens(self._state.apps)
         self._readers: dict[Format, Callable[[Message], None]] = {
             "native": native_format.read,
             "kepware": kepware.read,
+            "sparkplug": self._sparkplug.read,
+            "telegraf-json": telegraf.read_json,
+            "line-protocol": telegraf.read_lines,
+            "opcua-json": opcua.read,
+            "siemens": self._siemens.read,
+            "value": anyjson.read_bare,
+            "json": anyjson.read,
         }
         self._claims = _claims(sources, native)
         self._routes: dict[str, _Route] = {}
 
     @property
     def topics(self) -> list[str]:
-        return filters.without_overlap(topic_filter for topic_filter, _ in self._claims)
+        """Retained metadata comes first, so that it arrives before the values it names."""
+        claims = sorted(self._claims, key=lambda claim: not claim[1].is_silent)
+        return filters.without_overlap(topic_filter for topic_filter, _ in claims)
 
     @property
     def units(self) -> dict[str, dict[str, str]]:
@@ -57,7 +78,15 @@ class Decoder:
         return self._shared.series
 
     def changed_state(self) -> bytes | None:
-        return None
+        """Sparkplug births and Siemens metadata, if they changed since the last call."""
+        if not (self._sparkplug.changed or self._siemens.changed):
+            return None
+        self._sparkplug.changed = self._siemens.changed = False
+        return msgspec.msgpack.encode(self._state)
+
+    def source_of(self, topic: str) -> SourceSettings | None:
+        naming = (self._routes.get(topic) or self._route(topic)).naming
+        return None if naming is None else naming.source
 
     def decode(self, topic: str, payload: bytes, arrived: int) -> Decoded:
         """Never raises. A topic that no source covers gives nothing."""
@@ -90,7 +119,10 @@ class Decoder:
             self._readers[message.source.format](message)
 
     def _route(self, topic: str) -> _Route:
-        naming = next((n for claim, n in self._claims if filters.matches(claim, topic)), None)
+        found = [naming for claim, naming in self._claims if filters.matches(claim, topic)]
+        # What one source only overhears, a later source of the same format may want.
+        wanted = (n for n in found if not n.is_silent and n.source.format == found[0].source.format)
+        naming = next(wanted, found[0] if found else None)
         if naming is None or filters.matches(filters.ALERTS, topic):
             route = _Route(None)
         elif naming.source.format == "native" and naming.changes_nothing:
@@ -104,6 +136,14 @@ class Decoder:
         return route
 
 
+def _restore(state: bytes | None) -> _State:
+    try:
+        return msgspec.msgpack.decode(state, type=_State) if state else _State()
+    except (msgspec.DecodeError, UnicodeError):
+        _log.warning("The stored Sparkplug births and Siemens metadata are damaged: starting anew.")
+        return _State()
+
+
 def _claims(sources: Sequence[SourceSettings], native: bool) -> list[tuple[str, Naming]]:
     """Filters and who reads them; the first to match a topic wins.
 
@@ -113,13 +153,21 @@ def _claims(sources: Sequence[SourceSettings], native: bool) -> list[tuple[str, 
         sources = [*sources, SourceSettings("wearline/#", "native")]
     claims = []
     for source in sorted(sources, key=_leaves_native_topics):
-        naming = Naming(source)
-        if source.format == "native":
-            parts = (filters.intersection(source.filter, one) for one in filters.NATIVE)
-            claims += [(part, naming) for part in parts if part]
-        else:
-            claims.append((source.filter, naming))
+        values, context = _subscriptions(source)
+        claims += [(one, Naming(source)) for one in values]
+        claims += [(one, Naming(source, is_silent=True)) for one in context]
     return claims
+
+
+def _subscriptions(source: SourceSettings) -> tuple[list[str], list[str]]:
+    if source.format == "native":
+        parts = (filters.intersection(source.filter, one) for one in filters.NATIVE)
+        return [part for part in parts if part], []
+    if source.format == "sparkplug":
+        return sparkplug.subscriptions(source.filter)
+    if source.format == "siemens":
+        return siemens.subscriptions(source.filter)
+    return [source.filter], []
 
 
 def _leaves_native_topics(source: SourceSettings) -> bool:

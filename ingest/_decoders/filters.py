@@ -8,6 +8,8 @@ WORK_ORDERS = "wearline/work-orders"
 STOCK = "wearline/stock"
 NATIVE = (READINGS, WORK_ORDERS, STOCK)
 ALERTS = "wearline/alerts/#"
+SPARKPLUG = ("spBv1.0/+/+/+", "spBv1.0/+/+/+/+")
+SIEMENS_DATA = "ie/d/j/simatic/v1/+/dp/r/#"
 
 
 def intersection(first: str, second: str) -> str | None:
@@ -31,7 +33,7 @@ def matches(topic_filter: str, topic: str) -> bool:
 
 
 def _covering(first: str, second: str) -> str:
-    levels = []
+    levels: list[str] = []
     for a, b in zip_longest(first.split("/"), second.split("/")):
         if "#" in (a, b):
             return "/".join([*levels, "#"])

@@ -3,11 +3,9 @@
 from typing import Any
 
 from ingest._decoders.message import Message
+from ingest._decoders.quality import is_good
 from ingest._decoders.text import parse_json
 from ingest.events import InputError
-
-# The template is editable, and its quality variable can stand in quotes or be an OPC DA code.
-_GOOD = {"true", "good", "1", "192"}
 
 
 def read(message: Message) -> None:
@@ -17,10 +15,12 @@ def read(message: Message) -> None:
         tag = item.get("id")
         if not isinstance(tag, str) or not tag or "v" not in item:
             raise InputError('expected Kepware "values", each with an "id" and a "v"')
-        if str(item.get("q", True)).lower() in _GOOD:
+        quality = item.get("q")
+        # The template is editable, and may give the flag as a number.
+        if is_good(quality) or quality in (1, "1"):
             message.value(tag, item["v"], message.time(item.get("t") or sent))
         else:
-            message.unusable(tag, "bad quality")
+            message.unusable(tag)
 
     def read_batch(batch: dict[str, Any]) -> None:
         message.each(batch.get("values", batch), lambda tag: read_tag(tag, batch.get("timestamp")))

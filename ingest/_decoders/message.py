@@ -1,7 +1,7 @@
 """What every format does with the values it finds: name them, scale them, or say why not."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
@@ -12,7 +12,7 @@ from ingest._decoders.complaints import Complaints, is_listed
 from ingest._decoders.limits import MAX_TAG_LENGTH, SeriesLimit
 from ingest._decoders.naming import Naming, Origin, Target
 from ingest._fields import parse_time, shown, signal_value
-from ingest.events import Event, InputError, Offline, Reading, Rejection
+from ingest.events import Event, InputError, Reading, Rejection
 
 _MAX_CACHED_TARGETS = 200_000
 _MAX_LISTED_PER_MESSAGE = 100
@@ -140,16 +140,10 @@ class Message:
                 f"{asset}: {signal}: two different values at one time; the first was kept",
             )
 
-    def unusable(self, tag: str, why: str) -> None:
+    def unusable(self, tag: str, why: str = "bad quality") -> None:
         """A value of bad quality, or one that cannot be read."""
         if (target := self._wanted(tag)) is not None:
             self.complain((tag, "unusable"), f"{target.asset}: {target.signal}: {why}")
-
-    def offline(self, tags: Iterable[str], time: int) -> None:
-        """Reports the loss of every asset that these tags feed."""
-        targets = (self.target(tag) for tag in tags)
-        assets = dict.fromkeys(target.asset for target in targets if isinstance(target, Target))
-        self.decoded.events.extend(Offline(asset, time) for asset in assets)
 
     def each(self, items: object, read: Callable[[dict[str, Any]], None]) -> None:
         """Reads an object, or a list of objects of which a bad one does not cost the others."""

@@ -59,10 +59,14 @@ def _collect(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
 
 
 class Naming:
-    """A source's patterns, templates and choice of signals."""
+    """A source's patterns, templates and choice of signals.
 
-    def __init__(self, source: SourceSettings) -> None:
+    A silent one is for topics that are heard only in order to understand the source's own.
+    """
+
+    def __init__(self, source: SourceSettings, is_silent: bool = False) -> None:
         self.source = source
+        self.is_silent = is_silent
         self.labels = source.labels
         self._levels = source.topic.split("/")
         self._tag = _tag_pattern(source.tag) if source.tag else None
@@ -75,6 +79,10 @@ class Naming:
     def topic_names(self, topic: str) -> list[tuple[str, str]]:
         pairs = zip(self._levels, topic.split("/"), strict=False)
         return [(level[1:-1], text) for level, text in pairs if level.startswith("{")]
+
+    def place(self, topic: str) -> str:
+        levels = topic.split("/")
+        return self._varying(levels) or dotted(*levels)
 
     def target(self, topic: str, origin: Origin, tag: str) -> Target | None:
         """None for a value that the settings leave out. A bare value's tag is empty."""
@@ -123,7 +131,7 @@ class Naming:
     ) -> tuple[str, str]:
         levels = topic.split("/")
         signal = dotted(names.get("signal", ""), tag)
-        is_bare = not signal and not origin.place
+        is_bare = not signal
         if is_bare:
             signal = levels.pop()
         varying = self._varying(levels)

@@ -7,6 +7,7 @@ import msgspec
 
 from ingest._decoders import filters
 from ingest._decoders.message import Message, Shared
+from ingest._decoders.quality import is_good, is_verdict
 from ingest._decoders.text import parse_json, parse_json_or_bare
 from ingest._fields import name, parse_time, stock_movement, work_order
 from ingest.events import InputError, Reading
@@ -43,7 +44,7 @@ def read_usual(shared: Shared, asset: str, payload: bytes, arrived: int) -> Read
             return None
         for signal, value in values.items():
             if type(value) is not float:
-                if type(value) is str:
+                if type(value) is str or signal == "quality":
                     return None
                 values[signal] = float(value)
         if time is None:
@@ -90,14 +91,22 @@ def _read_readings(message: Message) -> None:
         stated = {key: fields.pop(key) for key in times}
         time = message.time(stated.get("time", next(iter(stated.values()), None)))
         if slash and "value" in fields:
-            message.come_from(name(asset, "the asset's name"))
-            message.value(signal, fields["value"], time)
-            return
-        if not fields:
+            place, values, quality = asset, {signal: fields["value"]}, fields.get("quality")
+        else:
+            place, values = path.removesuffix("/"), fields
+            quality = fields.pop("quality") if is_verdict(fields.get("quality")) else None
+        if fields.get("asset") == place:
+            del fields["asset"]
+        if not values:
             raise InputError("the message holds no values")
-        message.come_from(name(path.removesuffix("/"), "the asset's name"))
-        for key, value in fields.items():
-            message.value(key, value, time)
+        message.come_from(name(place, "the asset's name"))
+        for key, value in values.items():
+            if not key.strip():
+                message.complain("", "a signal's name is empty")
+            elif is_good(quality):
+                message.value(key, value, time)
+            else:
+                message.unusable(key)
 
     document = parse_json_or_bare(message.payload)
     if isinstance(document, dict | list):

@@ -23,8 +23,6 @@ Format = Literal[
 Content = Literal["readings", "work-orders", "stock"]
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
-SPARKPLUG_ROOT = "spBv1.0"
-SIEMENS_ROOT = "ie/+/j/simatic/v1"
 
 # The time to match a tag grows as its length to this power.
 _MAX_TAG_WILDCARDS = 4
@@ -108,8 +106,8 @@ class SourceSettings(Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError("Wearline publishes its alerts on that topic and cannot read them")
         expected = {
             "native": filters.NATIVE,
-            "sparkplug": (f"{SPARKPLUG_ROOT}/+/+/+/#",),
-            "siemens": (f"{SIEMENS_ROOT}/+/dp/r/#",),
+            "sparkplug": filters.SPARKPLUG,
+            "siemens": (filters.SIEMENS_DATA,),
         }.get(self.format)
         if expected and not any(filters.intersection(self.filter, one) for one in expected):
             raise ValueError(
