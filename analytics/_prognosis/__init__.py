@@ -1,0 +1,21 @@
+"""Learning from failures: classifiers, remaining life, and forecasts of the time to a limit."""
+
+from analytics._prognosis.approach import Forecast
+from analytics._prognosis.condition import Assessment
+from analytics._prognosis.episodes import MAX_EPISODES, Episode
+from analytics._prognosis.model import Report, TypeModel, train, training_due
+from analytics._prognosis.prognosis import Outlook, Prognosis, Summary
+
+__all__ = [
+    "MAX_EPISODES",
+    "Assessment",
+    "Episode",
+    "Forecast",
+    "Outlook",
+    "Prognosis",
+    "Report",
+    "Summary",
+    "TypeModel",
+    "train",
+    "training_due",
+]
