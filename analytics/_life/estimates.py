@@ -12,6 +12,8 @@ CONFIDENCE = 0.90
 TAIL = (1 - CONFIDENCE) / 2
 # Below this, the interval of a Weibull shape spans more than a factor of two.
 FEW_FAILURES = 10
+# AICc values closer than this do not tell two models apart.
+CLOSE_AICC = 2.0
 
 
 class NotEstimable(InputError):

@@ -29,10 +29,9 @@ class Availability(Struct, frozen=True):
     operational: float
 
 
-def fit_repair_times(durations: ArrayLike) -> RepairTimes:
+def fit_repair_times(durations: ArrayLike, count: ArrayLike = 1.0) -> RepairTimes:
     """Lognormal or Gumbel, whichever is likelier. A zero was not recorded, and is left out."""
-    times = np.asarray(durations, dtype=float)
-    lives = Lives.of(times[times != 0])
+    lives = Lives.ended(durations, True, count=np.not_equal(durations, 0) * np.asarray(count))
     if lives.units < _LEAST_REPAIRS:
         raise NotEstimable(
             f"not enough repairs: {lives.units} have a duration and {_LEAST_REPAIRS} are needed"

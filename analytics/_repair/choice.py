@@ -7,7 +7,7 @@ from contextlib import suppress
 from msgspec import Struct
 from scipy import special
 
-from analytics._life.estimates import NotEstimable
+from analytics._life.estimates import CLOSE_AICC, NotEstimable
 from analytics._repair.grp import PARAMETERS, Model, Profile, RepairFit
 from analytics._repair.history import History, Runs
 
@@ -18,8 +18,6 @@ TITLES: dict[Model, str] = {
     "kijima1": "Kijima I",
     "kijima2": "Kijima II",
 }
-# AICc values closer than this do not tell two models apart.
-CLOSE_AICC = 2.0
 # Where Viveros and others (2016) call a repair perfect, and minimal.
 _AS_NEW, _AS_OLD = 0.05, 0.95
 _NESTED: tuple[tuple[Model, Model], ...] = (
