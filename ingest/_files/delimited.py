@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ _EXACT_DIGITS = 15
 _LONGEST_TIME = 64
 
 
-def read_line(file: io.TextIOWrapper, file_name: str) -> str:
+def read_line(file: TextIO, file_name: str) -> str:
     line = file.readline(MAX_LINE_LENGTH + 1)
     if len(line) > MAX_LINE_LENGTH:
         raise InputError(f"{file_name} has a line longer than {MAX_LINE_LENGTH:,} characters")
@@ -229,7 +229,7 @@ def _outside_quotes(
     neighbours = np.concatenate([codes[quotes[::2] - 1], codes[quotes[1::2] + 1]])
     if len(quotes) % 2 or not np.isin(neighbours, (ord(delimiter), _NEWLINE)).all():
         return None
-    return ends[np.searchsorted(quotes, ends) % 2 == 0]
+    return np.compress(np.searchsorted(quotes, ends) % 2 == 0, ends)
 
 
 def _column(series: Any) -> Column | None:

@@ -36,7 +36,7 @@ def find_header(head: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
     if not filled:
         return None
     data_width = median_low(extent(row) for _, row in filled[len(filled) // 2 :])
-    candidates = []
+    candidates: list[tuple[bool, int, bool, int, int]] = []
     data_rows = 0
     for position, row in filled:
         names = [text for cell in row.cells if (text := text_of(cell))]

@@ -4,8 +4,8 @@ import codecs
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import TextIOWrapper
 from pathlib import Path
+from typing import TextIO
 
 from ingest.events import InputError
 
@@ -109,7 +109,7 @@ def _foreign_line(text: str, first_line: int) -> int | None:
     return first_line + undecoded.count(b"\n", 0, found.start()) if found else None
 
 
-def open_text(path: Path, encoding: str) -> TextIOWrapper:
+def open_text(path: Path, encoding: str) -> TextIO:
     """Every kind of line end becomes a newline. In UTF-8, a stray byte is a Windows letter."""
     lenient = encoding in ("utf-8", "utf-8-sig", WESTERN)
     return path.open(encoding=encoding, errors=_STRAY_AS_WESTERN if lenient else "strict")

@@ -18,7 +18,7 @@ _ASSET = (
 )
 _STAMP = "timestamp, datetime, date and time, fecha y hora, fecha hora, marca de tiempo"
 _DATE = "date, fecha, day, día, datum"
-_CLOCK = "hora, tiempo, time of day, zeit, uhrzeit"
+CLOCK = "hora, tiempo, time of day, zeit, uhrzeit"
 _ORDER_ID = (
     "order, order id, order number, order no, work order, work order id, work order number, "
     "work order no, wo, wo id, wo number, wo no, wonum, aufnr, orden, orden de trabajo, ot, "
@@ -29,7 +29,7 @@ READINGS: Names = {
     "time": (
         f"{_STAMP}, ts, t stamp, timestamp ms, time ms, time utc, timestamp utc, utc, "
         "local time, epoch, unix time, sample time, event time, recorded at, measured at",
-        f"{_DATE}, {_CLOCK}",
+        f"{_DATE}, {CLOCK}",
     ),
     "asset": _ASSET,
     "signal": (
@@ -142,7 +142,7 @@ STOCK: Names = {
         "posting date, pstng date, budat, transdate, transaction date, fecha de contabilización, "
         "fecha contabilización, fe contab, fecha de transacción",
         f"{_STAMP}, actualdate",
-        f"{_DATE}, {_CLOCK}",
+        f"{_DATE}, {CLOCK}",
         "document date, entry date, fecha de documento",
     ),
     "kind": (

@@ -139,4 +139,4 @@ def _cell(cell: Any) -> Cell:
         return value.isoformat()
     if isinstance(value, int) and _PADDED_NUMBER.fullmatch(cell.number_format):
         return f"{value:0{len(cell.number_format)}}"
-    return value if abs(value) < 1e300 and math.isfinite(value) else str(value)  # type: ignore[no-any-return]
+    return value if abs(value) < 1e300 and math.isfinite(value) else str(value)
