@@ -1,0 +1,1 @@
+"""Stock, demand, reorder points and order quantities of spare parts."""
