@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 from datetime import tzinfo
 
 from alerts._book import Alert, contract
-from alerts._failures import DeliveryError
+from alerts._failures import DeliveryError, PartlyDeliveredError
 from alerts._messages import Composer
 from alerts._outbox import ChannelQueue
 from alerts._routing import MQTT, Channel, name_channels
@@ -127,14 +127,20 @@ class _Sender:
             return
         message = self._composer.compose(notices, dropped, transport.fits)
         try:
-            transport.send(message, self._chart)
-        except DeliveryError as error:
-            if not error.content:
-                raise
-            # A message that the server will never take must not block those behind it.
-            message = self._composer.compose(notices, dropped, lambda _: False)
-            transport.send(message, None)
-        queue.mark_delivered(message.notices, dropped)
+            try:
+                transport.send(message, self._chart)
+            except DeliveryError as error:
+                if not error.content:
+                    raise
+                # A message that the server will never take must not block those behind it.
+                message = self._composer.compose(notices, dropped, lambda _: False)
+                transport.send(message, None)
+        except PartlyDeliveredError as error:
+            logger.warning("Delivery to %s: %s", self._channel.name, error)
+            queue.mark_delivered(message.notices, dropped, to_everyone=False)
+            queue.record_failure(str(error), time.time_ns())
+        else:
+            queue.mark_delivered(message.notices, dropped)
 
 
 class _Worker(threading.Thread):

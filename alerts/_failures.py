@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from functools import cache
 
 _HTTP_STATUS = re.compile(r"(?:error=|status(?: code)?[ =:]+)([1-5]\d\d)\b", re.IGNORECASE)
-_SMTP_STATUS = re.compile(r"\(([45]\d\d), b?['\"]")
+_SMTP_STATUS = re.compile(r"(?:\(|was refused: )([45]\d\d),? b?['\"]")
 _SMTP_LOGIN_REFUSED = (530, 534, 535)
 # Quick retries with a wrong password would lock the mail account.
 _WAIT_AFTER_REFUSED_LOGIN = 300.0
@@ -38,6 +38,10 @@ class DeliveryError(Exception):
         super().__init__(text)
         self.wait = wait
         self.content = content
+
+
+class PartlyDeliveredError(DeliveryError):
+    """Some recipients have the message, and would get it for ever if it stayed in the outbox."""
 
 
 def from_http_status(status: int, wait: float = 0.0) -> DeliveryError:

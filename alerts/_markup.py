@@ -9,10 +9,13 @@ from alerts._messages import Message
 CHART_NAME = "chart.png"
 
 _ZERO_WIDTH_SPACE = "\u200b"
-# @here, <!channel>, <@user>, <users/all>, <at>name</at>, <https://address|label>.
-_MENTION_START = re.compile(r"[@<](?=\S)")
+# @here, <!channel>, <@user>, <users/all>, <at>name</at>, <https://address|label>, &lt;.
+_MENTION_START = re.compile(r"[@<](?=\S)|&(?=#?\w+;)")
 # An underscore inside a word, as in motor_current, is no markup.
-_MARKDOWN = re.compile(r"[\\`*~|\[\]<>#]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")
+_MARKDOWN = re.compile(r"[\\`*~|\[\]<>#]|(?<![^\W_])_|_(?![^\W_])")
+# Slack and Google Chat have no way to escape their emphasis marks, so look-alikes stand in.
+_EMPHASIS = re.compile(r"[*~`]|(?<![^\W_])_|_(?![^\W_])")
+_LOOK_ALIKES = {"*": "∗", "~": "∼", "`": "ˋ", "_": "＿"}
 _LIST_MARKER = re.compile(r"^(\d*)(?=[-+] |(?<=\d)[.)] )")
 # Mail programs decode =?utf-8?q?...?= in a subject, line breaks and all.
 _ENCODED_WORD = re.compile(r"=(?=\?)")
@@ -22,6 +25,10 @@ _COLOURS = {"info": "#1d4ed8", "warning": "#b45309", "critical": "#b91c1c", "cle
 
 def without_mentions(text: str) -> str:
     return _MENTION_START.sub(rf"\g<0>{_ZERO_WIDTH_SPACE}", text)
+
+
+def without_emphasis(text: str) -> str:
+    return _EMPHASIS.sub(lambda mark: _LOOK_ALIKES[mark[0]], without_mentions(text))
 
 
 def subject(message: Message) -> str:

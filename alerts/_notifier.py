@@ -61,6 +61,8 @@ class Notifier:
             if not self._outbox.withdraw(channel.name, alert.id, ("muted",)) & _FIRST_NEWS:
                 rank = told[channel.name]
                 hold = self._hold(channel, "cleared", alert, rank, now)
+                # It must not overtake the alert itself.
+                hold = hold or self._outbox.held(channel.name, alert.id)
                 self._outbox.add(channel.name, "cleared", alert, rank, hold, now)
 
     def follow_up(self, now: int) -> bool:

@@ -93,6 +93,13 @@ class Outbox:
         self._db.executemany(f"DELETE {where}", keys)
         return events
 
+    def held(self, channel: str, alert_id: str) -> Hold:
+        row = self._db.execute(
+            "SELECT hold FROM alert_outbox WHERE alert_id = ? AND channel = ? AND hold != ''",
+            (alert_id, channel),
+        ).fetchone()
+        return row[0] if row else ""
+
     def release(self, now: int) -> bool:
         """Lets go of what has waited long enough. True if there was any."""
         before = self._db.total_changes
@@ -148,8 +155,8 @@ class Outbox:
                     gone.remove(old)
                     new.remove(heirs[0])
         self._db.executemany(
-            "INSERT INTO alert_channels (name, service, routing) VALUES (?, ?, ?) ON CONFLICT (name)"
-            " DO UPDATE SET service = excluded.service, routing = excluded.routing",
+            "INSERT INTO alert_channels (name, service, routing) VALUES (?1, ?2, ?3)"
+            " ON CONFLICT (name) DO UPDATE SET service = ?2, routing = ?3",
             [(name, *marks) for name, marks in self._configured.items()],
         )
         return {name: count for name in gone if (count := self._remove(name))}
@@ -228,6 +235,7 @@ class ChannelQueue:
         self._channel = channel
         self._delivered: set[int] = set()
         self._dropped_told = 0
+        self._recovered = False
 
     def ready(self, limit: int) -> list[Notice]:
         rows = self._db.execute(
@@ -247,7 +255,10 @@ class ChannelQueue:
         ).fetchone()
         return row[0] - self._dropped_told if row else 0
 
-    def mark_delivered(self, notices: Iterable[Notice], dropped_told: int = 0) -> None:
+    def mark_delivered(
+        self, notices: Iterable[Notice], dropped_told: int = 0, *, to_everyone: bool = True
+    ) -> None:
+        self._recovered = to_everyone
         self._delivered.update(notice.seq for notice in notices)
         self._dropped_told += dropped_told
 
@@ -260,14 +271,21 @@ class ChannelQueue:
                 "DELETE FROM alert_outbox WHERE seq = ?", [(seq,) for seq in self._delivered]
             )
             self._db.execute(
-                "UPDATE alert_channels SET delivered = delivered + ?, failing_since = NULL,"
-                " last_error = NULL, dropped_told = dropped_told + ? WHERE name = ?",
+                "UPDATE alert_channels SET delivered = delivered + ?,"
+                " dropped_told = dropped_told + ? WHERE name = ?",
                 (len(self._delivered), self._dropped_told, self._channel),
             )
+            if self._recovered:
+                self._db.execute(
+                    "UPDATE alert_channels SET failing_since = NULL, last_error = NULL"
+                    " WHERE name = ?",
+                    (self._channel,),
+                )
         self._delivered.clear()
         self._dropped_told = 0
 
     def record_failure(self, error: str, now: int) -> None:
+        self._recovered = False
         self._db.execute(
             "UPDATE alert_channels SET failures = failures + 1, last_error = ?1,"
             " failing_since = min(coalesce(failing_since, ?2), ?2) WHERE name = ?3",

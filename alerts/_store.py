@@ -273,7 +273,8 @@ class AlertDesk:
     def audit(self, limit: int | None = None) -> list[AuditEntry]:
         """Who did what, latest first."""
         rows = self._db.execute(
-            "SELECT time, name, action, subject, comment FROM alert_audit ORDER BY seq DESC LIMIT ?",
+            "SELECT time, name, action, subject, comment FROM alert_audit"
+            " ORDER BY seq DESC LIMIT ?",
             (-1 if limit is None else limit,),
         )
         return [AuditEntry(*row) for row in rows]

@@ -1,13 +1,21 @@
 """Sends one message to one channel: through Apprise, or as JSON to a plain webhook."""
 
 import logging
+import re
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 from alerts import _markup
-from alerts._failures import DeliveryError, from_foreign_text, from_http_status, overheard
+from alerts._failures import (
+    DeliveryError,
+    PartlyDeliveredError,
+    from_foreign_text,
+    from_http_status,
+    overheard,
+)
 from alerts._messages import Message
 from alerts._routing import Channel
 from ingest.events import InputError
@@ -21,10 +29,17 @@ _LONGEST_RETRY_AFTER = 600
 _APPRISE_TYPES = {"info": "info", "warning": "warning", "critical": "failure", "cleared": "success"}
 # By the name of Apprise's plugin. Apprise leaves markup or mentions live in these.
 _MARKDOWN_LINE_BREAKS = {"NotifyMattermost": "\n", "NotifyDiscord": "\n", "NotifyWorkflows": "\n\n"}
-# Apprise escapes the body for these, but not always the title.
-_TITLE_IN_BODY = ("NotifySlack", "NotifyTelegram", "NotifyGoogleChat")
-# These are read by programs, which want the text unchanged.
-_VERBATIM = ("NotifyJSON", "NotifyXML", "NotifyForm")
+_LITERALS: dict[str, Callable[[str], str]] = {
+    "NotifySlack": _markup.without_emphasis,
+    "NotifyGoogleChat": _markup.without_emphasis,
+    # These are read by programs, which want the text unchanged.
+    "NotifyJSON": str,
+    "NotifyXML": str,
+    "NotifyForm": str,
+}
+# With ?format=markdown, Apprise would turn the plant's text back into markup.
+_FORMAT_PARAMETER = re.compile(r"(?<=[?&])format=[^&]*&|[?&]format=[^&]*$", re.IGNORECASE)
+_PAUSES_BETWEEN_ATTEMPTS = (0.0, 0.5, 2.0)
 # Where Apprise's figure is far from what the service takes or advises.
 _SIZE_LIMITS = {"NotifyWorkflows": 4000, "NotifySlack": 4000}
 _WEBHOOK_SIZE_LIMIT = 16_000
@@ -51,7 +66,7 @@ def open_transport(channel: Channel) -> Transport:
             app_id="Wearline", app_desc="Wearline", app_url="", image_url_mask="", image_url_logo=""
         )
         try:
-            plugin: Any = apprise.Apprise.instantiate(url, asset=asset)
+            plugin: Any = apprise.Apprise.instantiate(_FORMAT_PARAMETER.sub("", url), asset=asset)
         except Exception:
             # Its text could quote the URL.
             plugin = None
@@ -119,10 +134,11 @@ class _Service:
         """The title, the body, and the format for Apprise to convert from, if any."""
         if self._kind in _MARKDOWN_LINE_BREAKS:
             return "", _markup.markdown(message, _MARKDOWN_LINE_BREAKS[self._kind]), None
-        literal = str if self._kind in _VERBATIM else _markup.without_mentions
+        literal = _LITERALS.get(self._kind, _markup.without_mentions)
         title, body = literal(message.title), _markup.plain_body(message, literal)
-        if self._kind in _TITLE_IN_BODY:
-            return "", f"{title}\n{body}", "text"
+        if self._kind == "NotifyGoogleChat":
+            # Apprise would escape it with backslashes, which end up inside the links.
+            return "", f"*{title}*\n{body}", None
         return title, body, "text"
 
 
@@ -162,17 +178,28 @@ def _draw(chart: Chart | None, asset: str | None) -> bytes | None:
 
 
 def _notify(plugin: Any, message: Message, *, body_format: str | None, **content: object) -> None:
+    """With several recipients, tries again for those that failed and spares the others a repeat."""
     from apprise import NotifyFormat
 
-    # Not through Apprise.notify, whose worker threads would hold up the end of the process.
-    with overheard() as complaints:
-        try:
-            sent = plugin.notify(
-                notify_type=_APPRISE_TYPES[message.tone],
-                body_format=body_format and NotifyFormat(body_format),
-                **content,
-            )
-        except Exception as error:
-            raise DeliveryError(f"Apprise failed with {type(error).__name__}") from None
-    if not sent:
-        raise from_foreign_text("\n".join(complaints))
+    content["notify_type"] = _APPRISE_TYPES[message.tone]
+    content["body_format"] = body_format and NotifyFormat(body_format)
+    reached: list[object] = []
+    plugin.mark_delivered = lambda key, per_message=False: reached.append(key)
+    for pause in _PAUSES_BETWEEN_ATTEMPTS:
+        time.sleep(pause)
+        earlier = tuple(reached)
+        plugin.is_delivered = lambda key, per_message=False, earlier=earlier: key in earlier
+        # Not through Apprise.notify, whose worker threads would hold up the end of the process.
+        with overheard() as heard:
+            try:
+                if plugin.notify(**content):
+                    return
+            except Exception as error:
+                raise DeliveryError(f"Apprise failed with {type(error).__name__}") from None
+        complaints = "\n".join(heard)
+        # A refused cc or bcc address: the rest of that envelope has the message.
+        if "SMTP recipient" in complaints:
+            break
+        if not reached:
+            raise from_foreign_text(complaints)
+    raise PartlyDeliveredError(f"not every recipient was reached: {from_foreign_text(complaints)}")

@@ -31,6 +31,7 @@ class MailInbox(_Inbox):
         self.port = free_port()
         self.password = password
         self.fail = False
+        self.unknown_addresses = set()
         self.messages = []
         self.recipients = []
         self._controller = None
@@ -63,6 +64,12 @@ class MailInbox(_Inbox):
     def _check(self, server, session, envelope, mechanism, login):
         right = (login.login, login.password) == (b"wearline", self.password.encode())
         return AuthResult(success=right, handled=False)
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.unknown_addresses:
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
         if self.password and not session.authenticated:
