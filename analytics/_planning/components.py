@@ -41,7 +41,7 @@ class Cycle(NamedTuple):
 
 @dataclass(frozen=True)
 class Repairable:
-    """A unit with a life. With no `repair`, its availability is unknown and repairs cost no time."""
+    """A unit with a life. With no `repair`, its availability is unknown and no time is lost."""
 
     life: Life
     repair: Life | None = None
@@ -70,7 +70,7 @@ class Repairable:
         return renewal.down_at(time, self.remaining, self.run, self.repair) if self.repair else 0.0
 
     def cost_of_failure(self, policy: Policy) -> float:
-        """Under the age policy a renewal at failure is paid for as the planned one that it saves."""
+        """Under the age policy, a failure also pays for the renewal that it brings forward."""
         if self.costs is None:
             return 0.0
         renews = policy == "age" and not self.imperfect

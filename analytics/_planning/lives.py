@@ -47,9 +47,12 @@ class Life:
         with np.errstate(all="ignore"):
             at_zero = sum(mode.log_sf(0.0) for mode in modes)
         return cls(
-            lambda t: at_zero - sum(mode.log_sf(t * speed) for mode in modes),
+            lambda t: np.asarray(at_zero - sum(mode.log_sf(t * speed) for mode in modes)),
             constant_rate=all(_has_constant_rate(mode) for mode in modes),
         )
+
+    def scaled(self, factor: float) -> "Life":
+        return Life(lambda t: self._hazard(t / factor), constant_rate=self.constant_rate)
 
     def after(self, age: float) -> "Life":
         """What is left of the life of a unit that has reached `age`."""
@@ -80,7 +83,7 @@ class Life:
         t = np.minimum(t, knots[-1])
         panel = np.searchsorted(knots[1:-1], t)
         x = t - knots[panel]
-        return area[panel] + x * (slope[panel] + x * (square[panel] + x * cube[panel]))
+        return np.asarray(area[panel] + x * (slope[panel] + x * (square[panel] + x * cube[panel])))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return np.exp(np.interp(np.log(rng.exponential(size=size)), *self._inverse))

@@ -33,10 +33,10 @@ class Chain:
         shares = np.ones(len(rates))
         for state in range(1, len(rates)):
             shares[state] = shares[:state] @ rates[:state, state]
-        return shares / shares.sum()
+        return np.asarray(shares / shares.sum())
 
     def at(self, time: float) -> Floats:
-        return _transitions(self.rates, np.array([time]))[0]
+        return np.ravel(_transitions(self.rates, np.array([time])))
 
     def mean_time_to_failure(self) -> float:
         """If every outage lasted an hour and led to the start, this would be time up over down."""
@@ -79,7 +79,7 @@ def explore(
     start: State,
     moves: Callable[[State], Iterable[tuple[State, float]]],
     is_down: Callable[[State], bool],
-) -> tuple[Chain, list[State]] | None:
+) -> Chain | None:
     """The chain of all that can follow from `start`, or None if that is too many states."""
     states, numbers = [start], {start: 0}
     rates = np.zeros((MAX_STATES, MAX_STATES))
@@ -92,4 +92,4 @@ def explore(
                 states.append(target)
             rates[source, numbers[target]] += rate
     size = len(states)
-    return Chain(rates[:size, :size].copy(), np.array([is_down(s) for s in states])), states
+    return Chain(rates[:size, :size].copy(), np.array([is_down(s) for s in states]))

@@ -92,4 +92,5 @@ def all_spent_by(lives: Sequence[Life], times: Floats) -> Floats:
         longest,
     )
     # The sum cannot be over before each life is, which also clears the transform's rounding.
-    return np.minimum(np.interp(times, *table), np.prod([x.cdf(times) for x in lives], axis=0))
+    each_over = np.prod([life.cdf(times) for life in lives], axis=0)
+    return np.asarray(np.minimum(np.interp(times, *table), each_over))

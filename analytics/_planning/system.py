@@ -80,7 +80,7 @@ class System:
             life.cdf(times) if isinstance(life, Life) else np.full(times.shape, life)
             for life in lives
         ]
-        chances = np.array(rows)[self.component_of]
+        chances: Floats = np.array(rows)[self.component_of]
         for group in self.standbys:
             members = [m.life if from_new else m.remaining for m in self.members(group)]
             set_group(chances, group, renewal.all_spent_by(members, times))
