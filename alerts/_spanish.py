@@ -127,13 +127,16 @@ SPANISH: dict[str, str] = {
         "{signal} ha cambiado {value}{unit} desde {normal}{unit} al inicio de este ciclo, {side} "
         "del umbral de la regla, {threshold}{unit}."
     ),
-    "{signal} averages {value}{unit}; it began this run at {normal}{unit}.": (
-        "{signal} promedia {value}{unit}; empezó este ciclo en {normal}{unit}."
-    ),
     "The readings match those seen before faults of this type of asset.": (
         "Las lecturas coinciden con las vistas antes de fallas en equipos de este tipo."
     ),
     "The likely failure mode is {mode}.": "El modo de falla probable es {mode}.",
+    "{signal} averages {value}{unit}; it began this run at {normal}{unit}.": (
+        "{signal} promedia {value}{unit}; empezó este ciclo en {normal}{unit}."
+    ),
+    "{signal} differs by {value}{unit} from what the other signals lead one to expect.": (
+        "{signal} difiere en {value}{unit} de lo esperado según las demás señales."
+    ),
     "Nothing has come from {asset} since {since}. It normally reports within {minutes} min.": (
         "No llega nada de {asset} desde el {since}. Normalmente envía datos en menos de {minutes}"
         " min."
@@ -197,6 +200,10 @@ SPANISH: dict[str, str] = {
     "Due: {due}": "Fecha límite: {due}",
     "Details": "Detalles",
     "{severity}, not acknowledged": "{severity}, nadie lo ha confirmado",
+    "Remaining life is about {hours} running hours (80% interval {low} to {high}).": (
+        "La vida restante es de unas {hours} horas de funcionamiento (intervalo del 80%: de {low}"
+        " a {high})."
+    ),
     "The broker at {broker} cannot be reached: {problem}.": (
         "No hay conexión con el bróker en {broker}: {problem}."
     ),
