@@ -106,6 +106,8 @@ class Decoder:
             # An unacknowledged message would come back, and stop the service again, for ever.
             _log.debug("could not decode a message on %r", topic, exc_info=True)
             message.refuse(f"a fault in Wearline's decoder ({type(error).__name__})")
+        if asset is not None:
+            native_format.learn_usual(self._shared, asset, message.decoded.events)
         return message.decoded
 
     def _read(self, message: Message) -> None:

@@ -43,6 +43,8 @@ class Shared:
     series: SeriesLimit = field(default_factory=SeriesLimit)
     complaints: Complaints = field(default_factory=Complaints)
     units: dict[str, dict[str, str]] = field(default_factory=dict)
+    # By asset, the keys of native objects that have proved to be plain signals.
+    usual: dict[str, set[str]] = field(default_factory=dict)
     targets: dict[tuple[str, Origin], Targets] = field(default_factory=dict)
     cached: int = 0
 

@@ -10,7 +10,7 @@ from ingest._decoders.message import Message, Shared
 from ingest._decoders.quality import is_good, is_verdict
 from ingest._decoders.text import parse_json, parse_json_or_bare
 from ingest._fields import name, parse_time, stock_movement, work_order
-from ingest.events import InputError, Reading
+from ingest.events import Event, InputError, Reading
 
 _PREFIX = filters.READINGS.removesuffix("#")
 # A key of the other spellings would be stored as a signal, and the reading at the wrong time.
@@ -34,7 +34,7 @@ def asset_of(topic: str) -> str | None:
 
 def read_usual(shared: Shared, asset: str, payload: bytes, arrived: int) -> Reading | None:
     """A short cut for a flat object of known signals. None sends the message the long way."""
-    known = shared.series.signals.get(asset)
+    known = shared.usual.get(asset)
     if known is None:
         return None
     try:
@@ -44,7 +44,7 @@ def read_usual(shared: Shared, asset: str, payload: bytes, arrived: int) -> Read
             return None
         for signal, value in values.items():
             if type(value) is not float:
-                if type(value) is str or signal == "quality":
+                if type(value) is str:
                     return None
                 values[signal] = float(value)
         if time is None:
@@ -54,6 +54,13 @@ def read_usual(shared: Shared, asset: str, payload: bytes, arrived: int) -> Read
         return Reading(asset, parse_time(time, shared.zone, arrived), values)
     except (ValueError, msgspec.DecodeError):
         return None
+
+
+def learn_usual(shared: Shared, asset: str, events: list[Event]) -> None:
+    for event in events:
+        if isinstance(event, Reading) and event.asset == asset:
+            # A quality is a signal in one message and a verdict in the next.
+            shared.usual.setdefault(asset, set()).update(event.values.keys() - {"quality"})
 
 
 def read(message: Message) -> None:

@@ -9,7 +9,10 @@ from ingest._decoders.text import parse_json
 from ingest.events import InputError
 
 _DATA = (None, "ua-data", "ua-keyframe", "ua-deltaframe")
-_HEADERS = {"MessageId", "MessageType", "DataSetWriterId", "DataSetWriterName", "SequenceNumber"}
+_HEADERS = {
+    *("MessageId", "MessageType", "PublisherId", "WriterGroupName", "DataSetWriterId"),
+    *("DataSetWriterName", "SequenceNumber", "MetaDataVersion", "MinorVersion"),
+}
 _VALUE_KEYS = {"Value", "Body", "UaType", "StatusCode", "SourceTimestamp", "ServerTimestamp"}
 
 
@@ -27,7 +30,7 @@ def _read_set(message: Message, outer: dict[str, Any], data_set: dict[str, Any])
     if "Payload" in data_set:
         header, fields = data_set, data_set["Payload"] or {}
     elif _HEADERS.isdisjoint(data_set):
-        header, fields = {}, data_set
+        header, fields = {"Timestamp": data_set.pop("Timestamp", None)}, data_set
     else:
         return  # A keep-alive.
     if not isinstance(fields, dict):
