@@ -1,0 +1,1 @@
+"""Shewhart charts, their ten sensitizing rules, and the smoothing behind the EWMA chart."""

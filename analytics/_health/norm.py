@@ -1,0 +1,159 @@
+"""What counts as normal: centres and limits, worked out from the baseline and the settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from analytics._assets import SignalSettings
+from analytics._charts.series import Flags, Modes, widened
+from analytics._health.baseline import FAST_RATE, Baseline, Sum
+from analytics._health.joint import JointScore
+from ingest.events import DAY, Floats
+
+SignalKind = Literal["learning", "continuous", "quantised", "constant", "boolean", "counter"]
+
+# In standard deviations of the EWMA. A plant makes millions of comparisons a month, so the
+# textbook 3 would be passed many times a day.
+WATCH_LIMIT = 4.0
+ALARM_LIMIT = 5.0
+# However certain, a shift of fewer sigmas of single readings is not worth a trip.
+SHIFT_THAT_MATTERS = 3.0
+# How far the lasting level may get from the commissioning baseline, in its sigmas.
+WEAR_LIMIT = 3.5
+# Until a baseline has seen a whole day, a slow change may be warm-up or the daily cycle.
+FIRST_DAY_ALLOWANCE = 5.0
+
+# A signal that wanders has shown its range only once it has crossed its centre many times.
+CROSSINGS_TO_TRUST = 20.0
+MOST_DOUBT = 4.0
+_FEWEST_READINGS = 8
+_EWMA_VARIANCE = FAST_RATE / (2 - FAST_RATE)
+
+
+class Norm:
+    """Arrays are by mode and signal, or by signal. Limits are in sigmas, lower side first."""
+
+    def __init__(
+        self,
+        baseline: Baseline,
+        settings: Sequence[SignalSettings],
+        frames_needed: int,
+        reporting: Flags,
+    ) -> None:
+        sums = baseline.sums
+        readings = np.maximum(sums[Sum.READINGS], 1)
+        self._baseline = baseline
+        self.centre, self.sigma = baseline.centre_and_sigma()
+        self.by_hand = np.array([s.centre is not None for s in settings])
+        for signal in np.flatnonzero(self.by_hand):
+            self.centre[:, signal] = settings[signal].centre
+            self.sigma[:, signal] = settings[signal].sigma
+        self.ready = (sums[Sum.FRAMES] >= frames_needed) & (readings >= _FEWEST_READINGS)
+        self.judged: Flags = (self.ready & ~baseline.boolean & ~baseline.counter) | self.by_hand
+        self.judged &= np.array([s.analyse for s in settings])
+        self.centre[:, ~self.judged] = np.nan
+        self.interval = np.maximum(sums[Sum.FRAMES] / readings, 1)
+
+        squares = np.maximum(sums[Sum.SQUARES], 1e-9)
+        varies = sums[Sum.SQUARES] > 1e-9
+        independent = np.where(varies, np.minimum(sums[Sum.STEP_SQUARES] / squares / 2, 1), 1)
+        self.autocorrelation = 1 - independent
+        self.skew = sums[Sum.CUBES] / squares * np.sqrt(readings / squares)
+        # Each side's fourth moment against the 1.5 of a normal curve. Limits only ever widen.
+        fourths = sums[Sum.LOWER_FOURTHS : Sum.UPPER_FOURTHS + 1] / readings
+        self.tails = np.where(self.by_hand, 1.0, np.maximum(fourths / 1.5, 1) ** 0.25)
+        self.few = np.where(self.by_hand, 1.0, 1 + 5 / readings)
+        doubt = np.minimum(1 + CROSSINGS_TO_TRUST / (sums[Sum.CROSSINGS] + 1), MOST_DOUBT)
+        doubt[self.by_hand] = 1
+
+        noise = _EWMA_VARIANCE * independent
+        wander = np.maximum(sums[Sum.SMOOTH_SQUARES] / squares - noise, 0)
+        of_ewma = np.sqrt(np.maximum(noise + wander * (doubt * self.tails) ** 2, _EWMA_VARIANCE))
+        # One sigma of single readings as it may turn out to be, once the signal has shown it all.
+        self.stretch = self.few * np.sqrt(1 + wander * (doubt**2 - 1))
+        # The move from one level of a coarse signal to the next is never an alarm.
+        self.step = np.fmax(baseline.resolution / np.fmin.reduce(self.sigma, axis=0), 0)
+        self.step[self.by_hand] = 0
+        self.watch = np.maximum(WATCH_LIMIT * of_ewma * self.few, self.step)
+        self.alarm = np.maximum(
+            np.maximum(ALARM_LIMIT * of_ewma, SHIFT_THAT_MATTERS) * self.few, 1.5 * self.step
+        )
+        # A single reading beyond this is out of the ordinary by itself.
+        self.wild = np.maximum(self.alarm.max(axis=0), 5 * self.tails.max(axis=0))
+
+        members = self.judged & reporting & (self.interval < 1.5) & ~baseline.constant
+        scale = np.maximum(self.stretch * self.tails.max(axis=0), self.step)
+        self.joint = JointScore(baseline.products, members, scale, sums[Sum.CROSSINGS])
+
+    def kind(self, signal: int) -> SignalKind:
+        baseline = self._baseline
+        if self.by_hand[signal]:
+            return "continuous"
+        if not self.ready[signal]:
+            return "learning"
+        if baseline.constant[signal]:
+            return "constant"
+        if baseline.boolean[signal]:
+            return "boolean"
+        if baseline.counter[signal]:
+            return "counter"
+        return "quantised" if self.step[signal] > 1 else "continuous"
+
+    def sigmas(self, values: Floats, modes: Modes | int) -> Floats:
+        z: Floats = (values - self.centre[modes]) / self.sigma[modes]
+        return z
+
+    def nearest_modes(self, held: Floats, fresh: Flags) -> Modes:
+        """The likeliest mode under heavy tails, so that one failing signal cannot choose it."""
+        if len(self.centre) == 1:
+            return np.zeros(len(held), dtype=np.int8)
+        z = (held[:, None] - self.centre) / self.sigma
+        # A mode with no centre for a signal gains nothing by it.
+        z = np.where(np.isnan(self.centre), 3.0, z)
+        wider = np.fmax(np.log(self.sigma / np.fmin.reduce(self.sigma, axis=0)), 0)
+        cost = np.fmax(2 * np.log1p(np.minimum(z * z, 1e12) / 3), 0) + wider
+        cost *= (np.where(fresh, 1.0, 0.5) * self.judged)[:, None]
+        modes: Modes = cost.sum(axis=2).argmin(axis=1).astype(np.int8)
+        return modes
+
+
+@dataclass(slots=True)
+class Commissioning:
+    """The baseline of the first day, by mode and signal. It stays while the other one learns."""
+
+    centre: Floats
+    reach: Floats
+    # When the first day began, in float nanoseconds; infinite once it is over.
+    since: Floats
+
+    @classmethod
+    def empty(cls, modes: int, signals: int) -> "Commissioning":
+        return cls(*np.full((3, modes, signals), np.nan))
+
+    def widen(self, extra: int) -> None:
+        self.centre, self.reach, self.since = (
+            widened(a, extra, np.nan) for a in (self.centre, self.reach, self.since)
+        )
+
+    def reopen(self, mode: int) -> None:
+        arrays = np.stack((self.centre, self.reach, self.since))
+        arrays = np.pad(arrays, ((0, 0), (0, max(0, mode + 1 - len(self.centre))), (0, 0)))
+        arrays[:, mode] = np.nan
+        self.centre, self.reach, self.since = arrays
+
+    def record(self, norm: Norm, first: int, last: int) -> None:
+        """Take what is due from a norm that has just learned the time from `first` to `last`."""
+        known = ~np.isnan(norm.centre) & ~norm.by_hand
+        self.since[~known] = self.centre[~known] = np.nan
+        begun = known & np.isnan(self.since)
+        self.since[begun] = first
+        ended = last - self.since >= DAY
+        due = begun | ended
+        if not due.any():
+            return
+        width = np.where(ended, norm.few, FIRST_DAY_ALLOWANCE * norm.stretch**2)
+        reach = norm.sigma * np.maximum(WEAR_LIMIT * width, 1.5 * norm.step)
+        self.centre[due], self.reach[due] = norm.centre[due], reach[due]
+        self.since[ended] = np.inf

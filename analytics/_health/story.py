@@ -1,0 +1,161 @@
+"""What the evidence amounts to at one moment, and how to say it to a planner."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from analytics._charts.series import Flags
+from analytics._findings import Phrase, phrase
+from analytics._health.evidence import Scores
+from analytics._health.frames import Recent
+from analytics._health.norm import Commissioning, Norm
+from analytics._health.running import StopRule
+from ingest.events import Floats
+
+Cause = Literal["shift", "wear", "joint"]
+
+_FRAMES_QUOTED = 9
+_MOST_NAMED = 4
+# Signals are named from this share of their alarm limit.
+_WORTH_NAMING = 0.7
+# A change of load moves at least half of the signals, and at least this many.
+_FEWEST_EASED = 3
+_FEWEST_STEPPED = 4
+# Between the noise of a standing machine and its running level, in sigmas and as a ratio.
+_WAKING_SIGMAS = 50
+_WAKING_RATIO = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Story:
+    """Arrays are by signal, for the present mode. `named` has the worst signal first."""
+
+    cause: Cause
+    named: list[int]
+    value: Floats
+    normal: Floats
+    low: Floats
+    high: Floats
+    scatter: Floats
+    z: Floats
+    moved: Flags
+    # The worst signal's distance from normal, in alarm limits.
+    size: float
+
+    @classmethod
+    def at(
+        cls,
+        frame: int,
+        scores: Scores,
+        recent: Recent,
+        held: Floats,
+        norm: Norm,
+        commissioning: Commissioning,
+    ) -> "Story":
+        """`recent` ends with the frame that `scores[frame]` and `held` describe."""
+        recent, mode = recent[-_FRAMES_QUOTED:], int(recent.modes[-1])
+        points = norm.sigmas(recent.values, recent.modes)
+        points = np.where(np.isnan(points), norm.sigmas(held, mode), points).clip(-1e300, 1e300)
+        z = np.sort(points, axis=0)[len(points) // 2]
+        shift, wear = scores.shift[frame], scores.wear[frame]
+        centre, sigma = norm.centre[mode], norm.sigma[mode]
+        value = centre + sigma * z
+        low, high = centre - 3 * sigma * norm.tails[0], centre + 3 * sigma * norm.tails[1]
+        distance = np.fmax(np.maximum(-z / norm.alarm[0], z / norm.alarm[1]), 0)
+
+        cause: Cause = "shift"
+        blame = np.where(shift >= _WORTH_NAMING, np.maximum(distance, _WORTH_NAMING), 0)
+        if shift.max() <= 1 < wear.max():
+            cause, blame = "wear", np.where(wear >= _WORTH_NAMING, wear, 0)
+            centre = np.where(blame > 0, commissioning.centre[mode], centre)
+        elif shift.max() <= 1 < scores.joint[frame]:
+            parts = np.nansum(norm.joint.contributions(points), axis=0)
+            cause, blame = "joint", np.zeros(len(z))
+            blame[norm.joint.members] = np.where(parts >= parts.max(initial=0) / 4, parts, 0)
+        named = np.argsort(-blame, kind="stable")[: np.count_nonzero(blame)].tolist()
+        scatter = sigma * np.ptp(points, axis=0)
+        size = float(distance.max())
+        return cls(cause, named, value, centre, low, high, scatter, z, distance > 1, size)
+
+    def _most_signals(self, flags: Flags, fewest: int) -> bool:
+        return bool(flags.sum() >= max(fewest, np.count_nonzero(~np.isnan(self.z)) / 2))
+
+    @property
+    def is_easing(self) -> bool:
+        """Most signals are down and none is up: a lighter load, or the run-down to a stop."""
+        lower = np.abs(self.value) < np.abs(self.normal)
+        fallen = lower & (np.abs(self.z) > 3)
+        return self._most_signals(fallen, _FEWEST_EASED) and not (self.moved & ~lower).any()
+
+    @property
+    def is_broad(self) -> bool:
+        """Most signals are far out at once, as under a load that was never seen."""
+        return self._most_signals(self.moved, _FEWEST_STEPPED)
+
+    def is_waking(self, stops: StopRule) -> bool:
+        """Signals have come to life, so the baseline was learned from a standing machine."""
+        risen = self.moved & (np.abs(self.value) > _WAKING_RATIO * np.abs(self.normal))
+        was_nothing = (self.normal == 0) | (np.isnan(stops.levels) & (self.z > _WAKING_SIGMAS))
+        return bool(risen.sum() >= max(2, stops.needed) and (risen & was_nothing).any())
+
+    def reason(self, names: Sequence[str], units: Sequence[str]) -> tuple[Phrase, ...]:
+        named = self.named[:_MOST_NAMED]
+        sentences = [self._sentence(i, names[i], f" {units[i]}" if units[i] else "") for i in named]
+        if len(self.named) > len(named):
+            more = len(self.named) - len(named)
+            sentences.append(phrase("Other signals that have moved: {count}.", count=more))
+        return (*sentences, self._method())
+
+    def _sentence(self, i: int, signal: str, unit: str) -> Phrase:
+        value, normal = float(self.value[i]), float(self.normal[i])
+        facts: dict[str, str | float] = {"signal": signal, "unit": unit, "value": value}
+        facts |= {"normal": normal, "change": abs(value - normal)}
+        if self.cause == "wear" and value > normal:
+            return phrase(
+                "{signal} has crept up to {value}{unit}, {change}{unit} above the "
+                "{normal}{unit} of its first baseline.",
+                **facts,
+            )
+        if self.cause == "wear":
+            return phrase(
+                "{signal} has crept down to {value}{unit}, {change}{unit} below the "
+                "{normal}{unit} of its first baseline.",
+                **facts,
+            )
+        facts |= {"low": float(self.low[i]), "high": float(self.high[i])}
+        if self.cause == "joint" and self.scatter[i] > self.high[i] - self.low[i]:
+            return phrase(
+                "{signal} swings by {swing}{unit} around {value}{unit}. "
+                "Normal is {low} to {high}{unit}.",
+                swing=float(self.scatter[i]),
+                **{key: facts[key] for key in ("signal", "unit", "value", "low", "high")},
+            )
+        if value > normal:
+            return phrase(
+                "{signal} is at {value}{unit}, {change}{unit} above its normal {normal}{unit} "
+                "({low} to {high}).",
+                **facts,
+            )
+        return phrase(
+            "{signal} is at {value}{unit}, {change}{unit} below its normal {normal}{unit} "
+            "({low} to {high}).",
+            **facts,
+        )
+
+    def _method(self) -> Phrase:
+        if self.cause == "shift":
+            return phrase("The moving average (EWMA chart) has stayed beyond its limit.")
+        if self.cause == "wear":
+            return phrase("The long-term average has left the limits of the first baseline.")
+        return phrase("Taken together, the signals have stayed outside their usual pattern (T²).")
+
+
+def action(asset: str, worsening: bool) -> tuple[Phrase, ...]:
+    if worsening:
+        return (phrase("Inspect {asset} as soon as you can: it is getting worse.", asset=asset),)
+    return (
+        phrase("Inspect {asset}, starting with the signals named.", asset=asset),
+        phrase("If this is a new way of running it, mark the alert as false and it is learned."),
+    )
