@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from operator import xor
 
 from analytics._life.estimates import FEW_FAILURES
 from analytics._life.maintainability import RepairTimes
 from analytics._maintenance.fleet import Fleet
 from analytics._maintenance.orders import digest
+from analytics._maintenance.prediction import Prediction
 from analytics._maintenance.refits import (
     ANY_MODE,
     LEAST_FAILURES,
@@ -21,9 +21,7 @@ from analytics._maintenance.refits import (
     Stamp,
     too_few,
 )
-from analytics._maintenance.timeline import Record, Timeline
-from analytics._repair.grp import RepairFit
-from analytics._repair.outlook import Outlook
+from analytics._maintenance.timeline import Timeline
 from ingest.events import DAY, HOUR, MINUTE
 
 # Repair times can be fitted from this many orders, before failures can.
@@ -42,35 +40,6 @@ _REPLAY_GROWTH = 0.2
 _REPLAY_WAIT = 60 * DAY
 
 _Subject = tuple[Scope, str]
-
-
-@dataclass
-class Prediction:
-    """A fit, applied to one asset as its history stands."""
-
-    source: ModeFit
-    fit: RepairFit
-    # The type whose fit this is, if it is not the asset's own.
-    borrowed_from: str | None
-    fitted_at: int
-    timeline: Timeline
-    record: Record
-
-    @cached_property
-    def outlook(self) -> Outlook:
-        """Without intervals, and quick to make."""
-        return Outlook(self.fit, self.record.present)
-
-    def running(self, now: int) -> float:
-        if self.timeline.first_record is None and not self.record.histories:
-            return 0.0
-        return max(0.0, self.timeline.hours_at(now) - self.record.run_began)
-
-    def risk(self, days: float, now: int) -> float:
-        return self.outlook.risk(self.operating_hours(days), self.running(now))
-
-    def operating_hours(self, days: float) -> float:
-        return 24 * days * self.timeline.duty
 
 
 class Models:
@@ -213,7 +182,7 @@ def _is_stale(
 def _sample(timelines: list[Timeline], now: int, since: int, mode: str | None) -> Sample:
     records = [timeline.record(now, since, mode) for timeline in timelines]
     return Sample(
-        histories=tuple(history for record in records for history in record.histories),
+        histories=tuple(tuple(record.histories) for record in records),
         failures=sum(record.failures for record in records),
         hours=sum(record.hours for record in records),
     )

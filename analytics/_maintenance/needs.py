@@ -3,7 +3,8 @@
 from collections import defaultdict
 
 from analytics._maintenance.fleet import Fleet
-from analytics._maintenance.models import Models, Prediction
+from analytics._maintenance.models import Models
+from analytics._maintenance.prediction import Prediction
 from analytics._maintenance.refits import ANY_MODE
 from analytics._spares.store import FleetNeed, Store
 from ingest.events import DAY
@@ -55,6 +56,7 @@ class Needs:
 
 
 def _forecast(prediction: Prediction, days: float, now: int) -> float:
-    hours, running = prediction.operating_hours(days), prediction.running(now)
-    risk = prediction.outlook.risk(hours, running)
-    return risk if risk < _SMALL_RISK else prediction.outlook.expected_failures(hours, running)
+    if (risk := prediction.risk(days, now)) < _SMALL_RISK:
+        return risk
+    hours = prediction.operating_hours(days)
+    return prediction.outlook(now).expected_failures(hours, prediction.running(now))

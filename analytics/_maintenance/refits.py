@@ -7,6 +7,7 @@ from msgspec import Struct, structs
 
 from analytics._life.estimates import NotEstimable
 from analytics._life.maintainability import RepairTimes, fit_repair_times
+from analytics._maintenance.level import model_weight
 from analytics._repair.choice import choose_model
 from analytics._repair.grp import Model, RepairFit, fit_repairs
 from analytics._repair.history import History
@@ -22,7 +23,8 @@ Scope = Literal["asset", "type"]
 class Sample(Struct, frozen=True):
     """`failures` and `hours` also count runs of unknown age, which `histories` leave out."""
 
-    histories: tuple[History, ...]
+    # One entry for each asset.
+    histories: tuple[tuple[History, ...], ...]
     failures: int
     hours: float
 
@@ -62,6 +64,8 @@ class ModeFit(Struct, frozen=True, omit_defaults=True):
     candidates: tuple[Candidate, ...] = ()
     # Whether the whole interval of the shape is above 1.
     wears: bool = False
+    # See `model_weight`.
+    weight: float | None = None
 
     def with_intervals(self) -> RepairFit:
         assert self.point is not None
@@ -100,9 +104,11 @@ def _fit(sample: Sample, *, with_candidates: bool) -> ModeFit:
     if sample.failures < LEAST_FAILURES:
         return ModeFit(too_few(sample.failures))
     candidates: tuple[RepairFit, ...] = ()
-    if sum(len(history.runs) for history in sample.histories) >= LEAST_FAILURES:
-        choice = choose_model(sample.histories)
+    histories, weight = [history for each in sample.histories for history in each], None
+    if sum(len(history.runs) for history in histories) >= LEAST_FAILURES:
+        choice = choose_model(histories)
         fit, reason, candidates = choice.fit, choice.reason, choice.candidates
+        weight = model_weight(fit, sample.histories)
     else:
         # A constant rate is the one model that needs no ages.
         run = sample.hours / sample.failures
@@ -117,4 +123,5 @@ def _fit(sample: Sample, *, with_candidates: bool) -> ModeFit:
             for each in (candidates if with_candidates else ())
         ),
         wears=fit.parameter("shape").low > 1,
+        weight=weight,
     )

@@ -9,13 +9,13 @@ from analytics._life.estimates import Estimate
 from analytics._life.maintainability import Availability, RepairTimes, availabilities
 from analytics._maintenance.fleet import Fleet
 from analytics._maintenance.inspections import InspectionPlan
-from analytics._maintenance.models import Models, Prediction
+from analytics._maintenance.models import Models
+from analytics._maintenance.prediction import Prediction
 from analytics._maintenance.refits import ANY_MODE, LEAST_FAILURES, Candidate
 from analytics._maintenance.stops import Stop
 from analytics._maintenance.timeline import Record
 from analytics._repair.grp import Model
 from analytics._repair.history import History
-from analytics._repair.outlook import Outlook
 from analytics._repair.trend import mtbf
 from ingest.events import HOUR
 
@@ -37,6 +37,8 @@ class FitReport(Struct, frozen=True, kw_only=True):
     scale_interval: tuple[float, float]
     q_interval: tuple[float, float]
     candidates: tuple[Candidate, ...]
+    # The asset's recent failure rate over the model's. Every figure below allows for it.
+    rate_factor: float
     running_hours: float
     virtual_age: Estimate
     # Within the horizon: the chance of a failure, and the number of them.
@@ -130,7 +132,7 @@ def runs(record: Record) -> list[Run]:
 
 def _fit_report(prediction: Prediction, days: float, now: int) -> FitReport:
     fit = prediction.source.with_intervals()
-    outlook = Outlook(fit, prediction.record.present)
+    outlook = prediction.outlook(now, intervals=True)
     horizon, running = prediction.operating_hours(days), prediction.running(now)
     shape, scale, q = fit.parameter("shape"), fit.parameter("scale"), fit.parameter("q")
     return FitReport(
@@ -147,6 +149,7 @@ def _fit_report(prediction: Prediction, days: float, now: int) -> FitReport:
         scale_interval=(scale.low, scale.high),
         q_interval=(q.low, q.high),
         candidates=prediction.source.candidates,
+        rate_factor=prediction.factor(running),
         running_hours=running,
         virtual_age=outlook.virtual_age(running),
         risk=outlook.failure_probability(horizon, running),

@@ -1,26 +1,38 @@
-"""When the risk of failure from an asset's history is worth an alert."""
+"""When the risk of failure from an asset's history is worth an alert.
+
+The risk must be over the threshold, and it must be news: either the asset has worn since its
+last repair, or repairs no longer restore it and it is worsening.
+"""
 
 import math
+from typing import Literal
 
 from msgspec import Struct, structs
 
 from analytics._findings import Finding, Phrase, phrase
-from analytics._maintenance.models import Models, Prediction
+from analytics._life.estimates import FEW_FAILURES
+from analytics._maintenance.models import Models
+from analytics._maintenance.prediction import Prediction
 from analytics._maintenance.refits import ANY_MODE
 from analytics._maintenance.settings import ReliabilitySettings
-from analytics._repair.outlook import Outlook
 from ingest.events import DAY, HOUR
 
-# The failure rate must be this many times the usual one, or the alert would say nothing new,
-_ABOVE_USUAL = 1.5
-# and must have grown this much since the last repair, or it would follow every repair at once.
-_GROWN_IN_RUN = 1.2
+# Worn: the failure rate is this many times both the usual one and that just after the repair.
+_WORN = 1.2
+# Where even the usual rate is over the threshold, it must be this many times the usual.
+_WORN_IF_OFTEN_FAILING = 2.0
 # An asset that usually fails sooner than this needs a cure, not a warning before each failure.
 _SHORTEST_USUAL_RUN_DAYS = 7.0
+# Worsening: straight after a repair, the rate is this many times the usual. It is said yearly.
+_WORSENING = 1.5
+_REPAIRS_TO_WORSEN = 3
+_WORSENING_REPEATS = 365 * DAY
 # A refit clears the alert only if it brings the risk under this share of the threshold.
 _CLEAR_SHARE = 0.5
 # An alert ends after this many horizons without a failure: the asset has outlived its model.
 _LAPSE_HORIZONS = 3
+
+_News = Literal["worn", "worsening"]
 
 
 class Warned(Struct, frozen=True):
@@ -56,10 +68,18 @@ class RiskWatch:
         prediction = self._models.predict(asset, mode, now)
         if prediction is None or (known and known.last_stop == prediction.record.last_stop):
             return []
-        if not self._is_high(prediction, now):
+        news = self._news(asset, prediction, now)
+        if not news or (news == "worsening" and known and now - known.time < _WORSENING_REPEATS):
+            return []
+        if prediction.fit.failures < FEW_FAILURES and not self._is_sure(mode, prediction, now):
             return []
         self.warned.setdefault(asset, {})[mode] = Warned(prediction.record.last_stop, now)
-        return [self._finding(asset, mode, prediction, now)]
+        return [_finding(asset, mode, news, prediction, self._settings.horizon_days, now)]
+
+    def _is_sure(self, mode: str, prediction: Prediction, now: int) -> bool:
+        """A few failures can look regular by chance, the more so in one mode among several."""
+        days, threshold = self._settings.horizon_days, self._settings.risk_threshold
+        return mode == ANY_MODE and prediction.risk_estimate(days, now).low >= threshold
 
     def _follow(self, asset: str, mode: str, known: Warned, now: int) -> list[Finding]:
         settings, prediction = self._settings, self._models.predict(asset, mode, now)
@@ -69,7 +89,7 @@ class RiskWatch:
                 risk = prediction.risk(settings.horizon_days, now)
                 if risk >= _CLEAR_SHARE * settings.risk_threshold:
                     return []
-            elif self._is_high(prediction, now):
+            elif (last_stop or 0) < known.time and self._news(asset, prediction, now):
                 # An edited or late order moved the start of the run, but not by enough.
                 self.warned[asset][mode] = structs.replace(known, last_stop=last_stop)
                 return []
@@ -77,50 +97,31 @@ class RiskWatch:
         cause = _cause(mode)
         return [Finding(time=now, kind="failure_risk", subject=asset, cause=cause, active=False)]
 
-    def _is_high(self, prediction: Prediction, now: int) -> bool:
-        usual_run = prediction.fit.mean_run
-        if usual_run < prediction.operating_hours(_SHORTEST_USUAL_RUN_DAYS):
-            return False
-        if prediction.risk(self._settings.horizon_days, now) < self._settings.risk_threshold:
-            return False
-        # Rates are compared as risks over a spell too short for them to change.
-        spell, outlook = usual_run / 1000, prediction.outlook
-        floor = max(_ABOVE_USUAL * spell / usual_run, _GROWN_IN_RUN * outlook.risk(spell, 0.0))
-        return outlook.risk(spell, prediction.running(now)) >= floor
+    def _news(self, asset: str, prediction: Prediction, now: int) -> _News | None:
+        days, threshold = self._settings.horizon_days, self._settings.risk_threshold
+        if prediction.risk(days, now) < threshold:
+            return None
+        # One mode's excess is weighed against all of the asset's failures.
+        usual_run = (self._models.predict(asset, ANY_MODE, now) or prediction).fit.mean_run
+        rate, fresh = prediction.rate(prediction.running(now)), prediction.rate(0.0)
 
-    def _finding(self, asset: str, mode: str, prediction: Prediction, now: int) -> Finding:
-        days, running = self._settings.horizon_days, prediction.running(now)
-        if mode == ANY_MODE:
-            action = phrase("Inspect {asset}, and plan its overhaul before it fails.", asset=asset)
-        else:
-            action = phrase(
-                "Inspect {asset} for {mode}, and plan the repair before it fails.",
-                asset=asset,
-                mode=mode,
-            )
-        age = phrase(
-            "It has run {running:.0f} hours since it was last repaired or renewed; "
-            "the usual time between failures is {usual:.0f} hours.",
-            running=running,
-            usual=prediction.fit.mean_run,
+        def times_usual(of_mode: float) -> float:
+            return 1 + (of_mode - 1 / prediction.fit.mean_run) * usual_run
+
+        repairs = len(prediction.record.present.runs)
+        if repairs >= _REPAIRS_TO_WORSEN and times_usual(min(rate, fresh)) >= _WORSENING:
+            return "worsening"
+        often = -math.expm1(-prediction.operating_hours(days) / usual_run) >= threshold
+        worn = (
+            usual_run >= prediction.operating_hours(_SHORTEST_USUAL_RUN_DAYS)
+            and (rate >= _WORN * fresh or not repairs)
+            and times_usual(rate) >= (_WORN_IF_OFTEN_FAILING if often else _WORN)
         )
-        # Due when one in ten would have failed, but with a day at least to get there.
-        hours = prediction.outlook.b10(running).value / max(prediction.timeline.duty, 1e-9)
-        hours = min(max(hours, 24.0), 24 * days) if math.isfinite(hours) else 24.0
-        return Finding(
-            time=now,
-            kind="failure_risk",
-            subject=asset,
-            cause=_cause(mode),
-            reason=(describe(prediction, mode, days, now), age),
-            action=(action,),
-            due=now + round(hours * HOUR),
-        )
+        return "worn" if worn else None
 
 
 def describe(prediction: Prediction, mode: str, days: float, now: int) -> Phrase:
-    outlook = Outlook(prediction.source.with_intervals(), prediction.record.present)
-    risk = outlook.failure_probability(prediction.operating_hours(days), prediction.running(now))
+    risk = prediction.risk_estimate(days, now)
     failures = prediction.fit.failures
     if (kind := prediction.borrowed_from) is None:
         basis = phrase("its own {failures} failures", failures=failures)
@@ -136,6 +137,48 @@ def describe(prediction: Prediction, mode: str, days: float, now: int) -> Phrase
         risk=100 * risk.value,
         low=100 * risk.low,
         high=100 * risk.high,
+    )
+
+
+def _finding(
+    asset: str, mode: str, news: _News, prediction: Prediction, days: float, now: int
+) -> Finding:
+    running, usual, due_hours = prediction.running(now), prediction.fit.mean_run, 24 * days
+    if news == "worsening":
+        seen = phrase(
+            "Repairs no longer restore it: it now fails about every {present:.0f} operating hours, "
+            "against {usual:.0f} on average.",
+            present=1 / prediction.rate(running),
+            usual=usual,
+        )
+        action = phrase("Find why {asset} keeps failing, or plan its replacement.", asset=asset)
+    else:
+        seen = phrase(
+            "It has run {running:.0f} hours without a failure or a renewal; "
+            "the usual time between failures is {usual:.0f} hours.",
+            running=running,
+            usual=usual,
+        )
+        action = _inspect(asset, mode)
+        # Due when one in ten would have failed, but with a day at least to get there.
+        b10 = prediction.outlook(now).b10(running).value / prediction.timeline.duty
+        due_hours = min(due_hours, b10 if b10 > 24 else 24.0)
+    return Finding(
+        time=now,
+        kind="failure_risk",
+        subject=asset,
+        cause=_cause(mode),
+        reason=(describe(prediction, mode, days, now), seen),
+        action=(action,),
+        due=now + round(due_hours * HOUR),
+    )
+
+
+def _inspect(asset: str, mode: str) -> Phrase:
+    if mode == ANY_MODE:
+        return phrase("Inspect {asset}, and plan its overhaul before it fails.", asset=asset)
+    return phrase(
+        "Inspect {asset} for {mode}, and plan the repair before it fails.", asset=asset, mode=mode
     )
 
 
