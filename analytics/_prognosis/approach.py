@@ -64,7 +64,7 @@ class Limit(Struct, frozen=True):
 
 def limits_of(signals: Mapping[str, SignalSettings]) -> list[Limit]:
     return [
-        Limit(name, level, side)
+        Limit(name, float(level), side)
         for name, settings in signals.items()
         for level, side in zip(alarm_bounds(settings), (-1, 1), strict=True)
         if level is not None and settings.analyse

@@ -16,7 +16,7 @@ from analytics._prognosis.wear import Run, fit_lens
 from ingest.events import Floats
 
 Learner = Literal["svm", "tree"]
-LEARNERS: tuple[Learner, ...] = ("tree", "svm")
+LEARNERS: tuple[Learner, ...] = ("svm", "tree")
 
 _CASES = 4000
 # To go live a model must be good in itself, and better by more than noise in the score.
@@ -71,12 +71,22 @@ def _unit(vectors: Floats) -> Floats:
     return unit
 
 
+def _means(lens: Lens, cases: Cases, kept: Flags) -> Floats | None:
+    """Some cases as a lens reads them, which may be that of an older classifier."""
+    track = lens.frame.track(cases.episode.steps)
+    if track is None:
+        return None
+    places = cases.run.track.places[cases.at[kept]]
+    at = np.maximum(track.places.searchsorted(places, "right") - 1, 0)
+    return window_means(track, at, lens.horizon)
+
+
 def _signatures(cases: Sequence[Cases], lens: Lens) -> tuple[tuple[str, ...], Floats]:
     shifts: dict[str, list[Floats]] = {}
     for each in cases:
-        if each.episode.failure_mode and each.faulty.any():
-            shift = lens.shift(each.means[each.faulty]).mean(axis=0)
-            shifts.setdefault(each.episode.failure_mode, []).append(_unit(shift))
+        mode = each.episode.failure_mode
+        if mode and each.faulty.any() and (means := _means(lens, each, each.faulty)) is not None:
+            shifts.setdefault(mode, []).append(_unit(lens.shift(means).mean(axis=0)))
     counts = Counter({mode: len(seen) for mode, seen in shifts.items()})
     modes = tuple(mode for mode, n in counts.most_common(_MAX_MODES) if n >= _MIN_MODE_FAULTS)
     return modes, np.array([_unit(np.mean(shifts[mode], axis=0)) for mode in modes]).T.copy()
@@ -105,16 +115,6 @@ class _Trial(Struct, frozen=True):
     modes: tuple[str, str] | None
 
 
-def _verdicts_of(current: Classifier, cases: Cases, kept: Flags) -> Flags:
-    """The classifier in use reads a run through its own lens."""
-    places = cases.run.track.places[cases.at[kept]]
-    track = current.lens.frame.track(cases.episode.steps)
-    if track is None:
-        return np.zeros(len(places), np.bool_)
-    at = np.maximum(track.places.searchsorted(places, "right") - 1, 0)
-    return current.faulty(window_means(track, at, current.lens.horizon))
-
-
 def _trial(
     model: Classifier, cases: Cases, after: int, current: Classifier | None
 ) -> _Trial | None:
@@ -126,7 +126,8 @@ def _trial(
     said = {str(name): replace(model, decider=name).faulty(means) for name in LEARNERS}
     said["monitor"] = cases.episode.steps.alarm[cases.run.track.places[cases.at[kept]]]
     if current is not None and cases.episode.end > current.learned_until:
-        said["in use"] = _verdicts_of(current, cases, kept)
+        theirs = _means(current.lens, cases, kept)
+        said["in use"] = np.zeros_like(faulty) if theirs is None else current.faulty(theirs)
     modes = None
     if cases.episode.failure_mode and faulty.any():
         named = Counter(model.likely_modes(means[faulty])).most_common(1)[0][0]
@@ -153,6 +154,13 @@ def _trials(
 def _confusion(trials: Sequence[_Trial], name: str) -> Confusion:
     faulty = np.concatenate([trial.faulty for trial in trials])
     return Confusion.of(faulty, np.concatenate([trial.said[name] for trial in trials]))
+
+
+def _mode_confusion(trials: Sequence[_Trial]) -> dict[str, dict[str, int]]:
+    modes: dict[str, dict[str, int]] = {}
+    for (true, named), count in Counter(trial.modes for trial in trials if trial.modes).items():
+        modes.setdefault(true, {})[named] = count
+    return modes
 
 
 def _beats_monitor(trials: Sequence[_Trial], name: str) -> bool:
@@ -191,18 +199,21 @@ def train_classifier(
         if _has_lapsed(unseen):
             current = None
     fit = [name for name in LEARNERS if _beats_monitor(trials, name)]
-    best = max(fit, key=lambda name: confusion[name].score, default=None)
+    # A near tie goes to the SVM, which holds up better on few failures.
+    best = max(
+        fit, key=lambda name: confusion[name].score + _MARGIN * (name == "svm"), default=None
+    )
     # With nothing new to compare them on, labels were edited, and the old model is out of date.
     wins = best and (current is None or not unseen or _beats_in_use(unseen, best))
     if best and wins and (model := _fit(cases, frame, horizon)):
         rival = "the classifier in use" if current and unseen else "the monitor"
         current, why = replace(model, decider=best), f"It beat {rival} on later runs."
     elif current is not None:
+        names, signatures = _signatures(cases, current.lens)
+        current = replace(current, modes=names, signatures=signatures)
         why = "No new classifier beat the one in use on later runs."
     else:
         why = "No classifier beat the monitor on later runs with few enough false alarms."
-    modes: dict[str, dict[str, int]] = {}
-    for (true, named), count in Counter(t.modes for t in trials if t.modes).items():
-        modes.setdefault(true, {})[named] = count
+    modes = _mode_confusion(trials)
     live: Literal["monitor", "svm", "tree"] = current.decider if current else "monitor"
     return current, ClassifierReport(live=live, why=why, confusion=confusion, modes=modes)

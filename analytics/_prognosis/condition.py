@@ -140,7 +140,9 @@ class Condition(Struct):
         if now.hours is not None and now.low is not None and now.high is not None:
             wait = int(now.low * HOUR)
             reason.append(
-                phrase(
+                phrase("At least {low} running hours are likely to remain.", low=_rounded(now.low))
+                if now.at_least
+                else phrase(
                     "About {hours} running hours remain, with an 80% chance of {low} to {high}.",
                     hours=_rounded(now.hours),
                     low=_rounded(now.low),

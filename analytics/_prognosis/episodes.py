@@ -56,6 +56,7 @@ class Runs(Struct):
     asset: str
     current: History
     previous: Steps
+    previous_end: int = 0
     renewed_at: int | None = None
     orders: dict[str, _Order] = {}
 
@@ -69,7 +70,7 @@ class Runs(Struct):
             return False
         ended = self.current.steps.until(time)
         if len(ended) >= MIN_STEPS:
-            self.previous = ended
+            self.previous, self.previous_end = ended, time
         self.current.restart(time)
         self.renewed_at = time
         return True
@@ -80,10 +81,7 @@ class Runs(Struct):
             self.previous = self.previous.thinned(PREVIOUS_STEPS)
 
     def failed(self, order_id: str, time: int, failure_mode: str | None) -> Episode | None:
-        order = _Order(time, failure_mode)
-        if self.orders.get(order_id) == order:
-            return None
-        self.orders[order_id] = order
+        self.orders[order_id] = _Order(time, failure_mode)
         if len(self.orders) > _MAX_ORDERS:
             del self.orders[next(iter(self.orders))]
         run = self._run_at(time)
@@ -93,7 +91,9 @@ class Runs(Struct):
         return None
 
     def labelled(self, start: int, end: int, failure_mode: str | None) -> Episode | None:
-        steps = self._run_at(start).until(end)
+        runs = (self.current.steps.until(end), self.previous.until(end))
+        # A period that spans a repair is taken from the run that has more of it.
+        steps = max(runs, key=lambda run: len(run) - run.count_until(start - 1))
         if not len(steps) or steps.times[-1] < start:
             return None
         return Episode(
@@ -120,10 +120,9 @@ class Runs(Struct):
         )
 
     def _run_at(self, time: int) -> Steps:
-        steps = self.current.steps
-        if self.renewed_at is None or (len(steps) and time > self.renewed_at):
-            return steps
-        return self.previous
+        if self.renewed_at is None or time > self.renewed_at:
+            return self.current.steps
+        return self.previous if time <= self.previous_end else Steps.empty()
 
     def _failures(self, run: Steps) -> list[tuple[Steps, list[str]]]:
         """The separate failures in a run: the steps that led to each, and its orders."""

@@ -78,6 +78,7 @@ class Lens(Struct, frozen=True):
 
     `directions` weigh the signals into a few indices that wear moves and load does not.
     `surprise` gives each signal less what the others say it should be, in its own unit.
+    `scatter` has two rows: the healthy spread of each signal, and of its surprise.
     `horizon` is running time in nanoseconds.
     """
 
@@ -85,6 +86,7 @@ class Lens(Struct, frozen=True):
     horizon: int
     directions: np.ndarray
     surprise: np.ndarray
+    scatter: np.ndarray
 
     def shift(self, means: Floats) -> Floats:
         """How far each index has moved since the run began."""

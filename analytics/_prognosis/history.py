@@ -55,9 +55,6 @@ class Steps(Struct, frozen=True):
     def span(self) -> int:
         return int(self.clock[-1] - self.clock[0]) if len(self) else 0
 
-    def width_for(self, count: int) -> int:
-        return self.span // count + 1
-
     def merged(self, width: int) -> "Steps":
         cells = (self.clock - 1) // width
         starts = np.flatnonzero(np.diff(cells, prepend=cells[0] - 1))
@@ -68,7 +65,7 @@ class Steps(Struct, frozen=True):
         return Steps(self.signals, self.times[ends], self.clock[ends], values, self.alarm[ends])
 
     def thinned(self, count: int) -> "Steps":
-        return self if len(self) <= count else self.merged(self.width_for(count - 2))
+        return self if len(self) <= count else self.merged(self.span // (count - 2) + 1)
 
     def extended(
         self, times: Times, clock: Times, values: NDArray[np.float32], alarm: Flags
@@ -82,15 +79,15 @@ class Steps(Struct, frozen=True):
         )
 
 
-def _means(sums: Floats, counts: Floats) -> NDArray[np.float32]:
-    if not counts.all():
+def _means(sums: Floats, counts: NDArray[np.number]) -> NDArray[np.float32]:
+    if np.count_nonzero(counts) < counts.size:
         counts = np.where(counts > 0, counts, np.nan)
     return (sums / counts).astype(np.float32)
 
 
 class History(Struct):
-    """Steps so far and the step in progress. When `capacity` is reached the steps are merged to
-    half as many, until they are `widest`; from then on the oldest are forgotten."""
+    """Steps so far and the step in progress. When `capacity` is reached the steps are merged into
+    wider ones, until they are about `widest`; from then on the oldest are forgotten."""
 
     capacity: int
     widest: int | None
@@ -105,7 +102,7 @@ class History(Struct):
 
     @staticmethod
     def start(capacity: int, widest: int | None = None) -> "History":
-        return History(capacity, widest, Steps.empty(), np.zeros(0), np.zeros(0))
+        return History(capacity, widest, Steps.empty(), np.zeros(0), np.zeros(0, np.int64))
 
     def add(self, block: ReadingBlock, states: States, ignored: Collection[str]) -> Iterator[Rows]:
         """Takes in the rows. Each yield names the rows that ended the newest steps, which the
@@ -133,7 +130,7 @@ class History(Struct):
         """Forgets all that came before the time."""
         self.steps = self.steps.after(time)
         if not len(self.steps):
-            self.steps, self.sums, self.counts = Steps.empty(), np.zeros(0), np.zeros(0)
+            self.steps, self.sums, self.counts = Steps.empty(), np.zeros(0), np.zeros(0, np.int64)
             self.width, self.was_running = SECOND, False
 
     def drop(self, names: Collection[str]) -> None:
@@ -151,7 +148,7 @@ class History(Struct):
         before = self.clock
         running = states != _STOPPED
         last_time = int(times[0]) if self.last_time is None else self.last_time
-        if self.was_running and running.all():
+        if self.was_running and np.count_nonzero(running) == len(running):
             rows, clock = np.arange(len(times)), times - (last_time - before)
         else:
             counted = running & np.concatenate(([self.was_running], running[:-1]))
@@ -197,20 +194,25 @@ class History(Struct):
         cells = np.concatenate(([previous], clock[: len(values)])) // self.width
         ends = (cells[1:] != cells[:-1]).nonzero()[0][:room]
         taken = int(ends[-1]) + 1 if len(ends) == room else len(values)
-        values = values[:taken]
+        values = np.maximum(np.minimum(values[:taken], LARGEST), -LARGEST)
         columns = values.shape[1]
         reported = values == values
+        dense = np.count_nonzero(reported) == reported.size
         # A row with every signal belongs to the step that it ends, so that results are up to date
         # with it. One of a cycle's separate messages stays with the rest of them, in the next.
-        starts = ends + reported[ends].all(axis=1)
+        starts = ends + (1 if dense else reported[ends].all(axis=1))
         step = starts.searchsorted(np.arange(taken), "right")
-        slots = (step[:, None] * columns + np.arange(columns))[reported]
-        more = np.zeros(len(ends) * columns)
-        self.sums = np.concatenate((self.sums, more))
-        self.counts = np.concatenate((self.counts, more))
+        slots = np.arange((len(ends) + 1) * columns).reshape(len(ends) + 1, columns).take(step, 0)
+        slots, values = (
+            (slots.ravel(), values.ravel()) if dense else (slots[reported], values[reported])
+        )
+        sums = np.zeros((len(ends) + 1) * columns)
+        sums[:columns] = self.sums
         # Added one by one in order, so that rounding does not depend on how rows were batched.
-        np.add.at(self.sums, slots, np.maximum(np.minimum(values[reported], LARGEST), -LARGEST))
-        self.counts += np.bincount(slots, minlength=len(self.counts))
+        np.add.at(sums, slots, values)
+        counts = np.bincount(slots, minlength=len(sums))
+        counts[:columns] += self.counts
+        self.sums, self.counts = sums, counts
         return ends, taken
 
     def _close(self, count: int) -> NDArray[np.float32]:
@@ -221,7 +223,11 @@ class History(Struct):
         return means
 
     def _make_room(self) -> None:
-        width = self.steps.width_for(self.capacity // 2)
-        self.width = width if self.widest is None else min(width, self.widest)
-        self.steps = self.steps.merged(self.width)
-        self.steps = self.steps.part(max(0, len(self.steps) - self.capacity * 7 // 8))
+        # From the usual step and not the whole span, which one long gap would stretch.
+        self.width = max(self.width, int(np.median(np.diff(self.steps.clock))))
+        steps, enough = self.steps, self.capacity * 2 // 3
+        while len(steps) > enough and (self.widest is None or self.width < self.widest):
+            self.width *= 2
+            steps = self.steps.merged(self.width)
+        self.width = min(self.width, self.widest or self.width)
+        self.steps = steps.part(max(0, len(steps) - self.capacity * 7 // 8))

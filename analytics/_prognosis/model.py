@@ -12,7 +12,7 @@ from analytics._prognosis.episodes import Episode
 from analytics._prognosis.life import LifeModel, LifeReport, train_life
 from analytics._prognosis.trend import Forecaster, ForecastReport, train_forecaster
 from analytics._prognosis.validation import MIN_FAULTS
-from analytics._prognosis.wear import Run, find_horizon, fit_frame
+from analytics._prognosis.wear import Run, find_horizon, fit_frame, with_onsets
 from ingest.events import DAY, HOUR
 
 _MAX_FORECASTERS = 8
@@ -70,7 +70,8 @@ def _with_wear_models(
     runs = [run for each in episodes if frame and (run := Run.of(each, frame))]
     if frame is None or sum(run.is_fault for run in runs) < MIN_FAULTS:
         return _noted(model, "not enough failures with the same changing signals")
-    horizon = find_horizon(runs, frame)
+    runs = with_onsets(runs, frame)
+    horizon = find_horizon(runs)
     if horizon is None:
         return _noted(model, "the signals showed no wear before these failures")
     in_use = current.classifier if current else None
@@ -109,6 +110,8 @@ def training_due(
     if not new:
         return len(labels) != len(model.learned)
     if len(new) >= _GROWTH * len(model.learned) or any(each.kind != "failure" for each in new):
+        return True
+    if any(each.end <= trained_at for each in new):  # An order came late, or was edited.
         return True
     ends = sorted(each.end for each in labels.values())
     gaps = [later - earlier for earlier, later in pairwise(ends)]

@@ -88,7 +88,7 @@ class Prognosis:
         return _outlook(len(block), starts, assessments, findings)
 
     def failed(self, order_id: str, time: int, failure_mode: str | None) -> Episode | None:
-        """None if there is nothing new to store: too little history, or the order is unchanged."""
+        """None if the history that led up to the failure is too short, or is no longer held."""
         return self._with_limits(self._state.runs.failed(order_id, time, failure_mode))
 
     def cancelled(self, order_id: str) -> None:
@@ -142,6 +142,13 @@ def _outlook(
     rows: int, starts: list[int], assessments: list[Assessment], findings: list[Finding]
 ) -> Outlook:
     """Each assessment holds from its row until the next."""
+    if len(assessments) == 1 and assessments[0].hours is None and not assessments[0].faulty:
+        unknown = np.empty(rows)
+        unknown.fill(np.nan)
+        faulty = np.zeros(rows, np.bool_)
+        return Outlook(
+            unknown, unknown.copy(), unknown.copy(), faulty, findings, assessments, starts
+        )
     counts = [stop - start for start, stop in zip(starts, [*starts[1:], rows], strict=True)]
     table = np.array([(a.hours, a.low, a.high, a.faulty) for a in assessments], np.float64)
     held = table.T.repeat(counts, axis=1)

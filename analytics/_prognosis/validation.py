@@ -52,7 +52,7 @@ def _labels(run: Run, horizon: int, same_asset: Sequence[Episode]) -> tuple[Flag
     if run.episode.kind == "failure":
         faulty = run.left <= horizon // 2
         # Wear that starts with the run would leave no healthy step at all.
-        healthy = (run.left > min(horizon, run.left[0] * 3 // 4)) & ~faulty
+        healthy = (run.left > min(max(horizon, run.onset), run.left[0] * 3 // 4)) & ~faulty
     for other in same_asset:
         if other.kind in ("failure", "faulty") and other is not run.episode:
             start = other.start if other.kind == "faulty" else other.end

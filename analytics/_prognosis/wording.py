@@ -7,7 +7,7 @@ import numpy as np
 from analytics._assets import SignalSettings
 from analytics._findings import Phrase, phrase
 from analytics._prognosis.classifier import Classifier
-from analytics._prognosis.features import RECENT, START, Lens
+from analytics._prognosis.features import START, Lens
 from analytics._prognosis.learners import Tree
 from ingest.events import Floats
 
@@ -78,31 +78,43 @@ def _tree_path(
 
 
 def _most_moved(lens: Lens, means: Floats, signals: Mapping[str, SignalSettings]) -> list[Phrase]:
-    """The signals that add most to the shift in the indices of wear."""
-    shift = means[RECENT] - means[START]
-    shares = shift * (lens.directions @ (shift @ lens.directions))
-    return [
-        phrase(
-            "{signal} averages {value}{unit}; it began this run at {normal}{unit}.",
-            signal=lens.frame.signals[column],
-            unit=unit_of(signals, lens.frame.signals[column]),
-            value=float(means[RECENT, column] + lens.frame.centre[column]),
-            normal=float(means[START, column] + lens.frame.centre[column]),
+    """A move that a change of load could hide is told against the other signals."""
+    level, shift, surprise = lens.readable(means[None]).reshape(3, -1)
+    plain, relative = np.abs([shift, surprise]) / lens.scatter
+    size = np.maximum(plain, relative)
+    moves = []
+    for column in np.argsort(-size)[:_MOST_MOVED]:
+        if size[column] < size.max() / 3:
+            break
+        name, centre = lens.frame.signals[column], float(lens.frame.centre[column])
+        facts = {"signal": name, "unit": unit_of(signals, name)}
+        moves.append(
+            phrase(
+                "{signal} averages {value}{unit}; it began this run at {normal}{unit}.",
+                value=float(level[column]) + centre,
+                normal=float(means[START, column]) + centre,
+                **facts,
+            )
+            if plain[column] >= relative[column] / 2
+            else phrase(
+                "{signal} differs by {value}{unit} from what the other signals lead one to expect.",
+                value=float(surprise[column]),
+                **facts,
+            )
         )
-        for column in np.argsort(-shares)[:_MOST_MOVED]
-        if shares[column] >= shares.max() / 5
-    ]
+    return moves
 
 
 def explain(
     model: Classifier, means: Floats, mode: str | None, signals: Mapping[str, SignalSettings]
 ) -> list[Phrase]:
-    """The tree's path where the tree agrees with the verdict, else the signals that moved most."""
+    """The signals that moved most and, where the tree agrees with the verdict, its path."""
     reason = [phrase("The readings match those seen before faults of this type of asset.")]
-    if model.tree(model.lens.readable(means[None]))[0]:
-        reason += _tree_path(model, means, signals)
-    else:
-        reason += _most_moved(model.lens, means, signals)
+    agrees = model.tree(model.lens.readable(means[None]))[0]
+    path = _tree_path(model, means, signals) if agrees else []
+    named = [step.values["signal"] for step in path]
+    moves = _most_moved(model.lens, means, signals)
+    reason += [move for move in moves if move.values["signal"] not in named] + path
     if mode is not None:
         reason.append(phrase("The likely failure mode is {mode}.", mode=mode))
     return reason
