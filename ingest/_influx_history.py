@@ -8,12 +8,11 @@ import numpy as np
 
 from ingest._fields import EARLIEST, LATEST, name, shown
 from ingest._files.series import SeriesIndex, Values
-from ingest.events import DAY, Floats, InputError, ReadingBlock, Times, to_iso
+from ingest.events import DAY, MINUTE, Floats, InputError, ReadingBlock, Times, to_iso
 
 PAGE_VALUES = 100_000
-# InfluxDB 3 Core refuses a query that touches more than 72 hours of files.
-WINDOW = 2 * DAY
 
+_SHORTEST_WINDOW = 10 * MINUTE
 _MAX_ROWS_AT_ONE_TIME = 1_000_000
 _NUMERIC = ("float", "integer", "unsigned", "boolean")
 _USUAL_ASSET_TAGS = ("asset", "machine", "equipment", "device", "unit")
@@ -30,6 +29,10 @@ class _Page:
     rows: list[list[Any]]
     # The server's own row limit cut the answer short.
     partial: bool = False
+
+    @property
+    def last_time(self) -> int:
+        return int(self.rows[-1][self.columns.index("time")])
 
 
 class InfluxHistory:
@@ -63,8 +66,8 @@ class InfluxHistory:
         self._numeric = sorted({field for field, kind in keys if kind in _NUMERIC})
         if not self._numeric:
             raise self._no_numbers()
-        self._start = self._edge("ASC") if start is None else start
-        self._end = self._edge("DESC") + 1 if end is None else end
+        self._start = EARLIEST if start is None else start
+        self._end = LATEST if end is None else end
         # What was found, complete once `blocks` has run out.
         self.values = 0
         self.skipped = 0
@@ -98,32 +101,38 @@ class InfluxHistory:
             + (f": choose one of {known} with --measurement" if known else ", which is empty")
         )
 
-    def _edge(self, direction: str) -> int:
-        within = f"WHERE time >= {EARLIEST} AND time < {LATEST}"
+    def _select(self, start: int, end: int, limit: int, direction: str = "ASC") -> _Page | None:
+        """None if InfluxDB 3 Core finds the period too long: it reads at most 432 files at once."""
         try:
-            page = self._ask(f"SELECT * {self._from} {within} ORDER BY time {direction} LIMIT 1")
-        except Exception as error:
-            if "file limit" not in str(error).lower():
-                raise
-            raise InputError(
-                "InfluxDB 3 Core cannot say where its history begins and ends: "
-                "give both --since and --until"
-            ) from None
-        return int(page.rows[0][page.columns.index("time")]) if page.rows else 0
+            return self._ask(
+                f"SELECT * {self._from} WHERE time >= {start} AND time < {end} "
+                f"ORDER BY time {direction} LIMIT {limit}"
+            )
+        except (InputError, OSError) as error:
+            if "file limit" in str(error).lower() and end - start > _SHORTEST_WINDOW:
+                return None
+            raise
+
+    def _narrowed(self, start: int, end: int) -> tuple[int, int]:
+        """From the first point to the last, where the server can tell."""
+        first, last = (self._select(start, end, 1, direction) for direction in ("ASC", "DESC"))
+        if first is None or last is None:
+            return start, end
+        return (first.last_time, last.last_time + 1) if first.rows and last.rows else (start, start)
 
     def _pages(self) -> Iterator[_Page]:
         """Many series share a time, so the last time of a full page is left to the next one."""
         usual_limit = limit = max(PAGE_VALUES // len(self._fields), 1)
-        start = self._start
-        while start < self._end:
-            end = min(start + WINDOW, self._end)
-            page = self._ask(
-                f"SELECT * {self._from} WHERE time >= {start} AND time < {end} "
-                f"ORDER BY time ASC LIMIT {limit}"
-            )
+        first, last = self._narrowed(self._start, self._end)
+        start, window = first, DAY
+        while start < last:
+            end = min(start + window, last)
+            page = self._select(start, end, limit)
+            if page is None:
+                window = (end - start) // 4
+                continue
             if page.partial or len(page.rows) >= limit:
-                time = page.columns.index("time")
-                end = page.rows[-1][time]
+                end, time = page.last_time, page.columns.index("time")
                 page.rows = [row for row in page.rows if row[time] < end]
                 if not page.rows:
                     if page.partial or limit >= _MAX_ROWS_AT_ONE_TIME:
@@ -135,8 +144,8 @@ class InfluxHistory:
                     continue
             if page.rows:
                 yield page
-            start, limit = end, max(usual_limit, limit // 2)
-            self._progress((start - self._start) / (self._end - self._start))
+            start, window, limit = end, 2 * (end - start), max(usual_limit, limit // 2)
+            self._progress((start - first) / (last - first))
 
     def _choose_tags(self, tags: list[str]) -> None:
         listed = ", ".join(map(shown, tags)) or "none"

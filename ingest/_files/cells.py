@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -122,6 +123,7 @@ def means_nothing(text: str) -> bool:
     return text.lower() in _NO_VALUE
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """A name without its letter case, accents, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))

@@ -7,7 +7,7 @@ from typing import Literal
 from ingest._fields import shown
 from ingest._files import vocabulary
 from ingest._files.cells import UnsettledError, fold, text_of
-from ingest._files.date_layouts import is_time_of_day
+from ingest._files.date_layouts import is_time_of_day, is_written_date
 from ingest._files.dates import TimeColumns, looks_like_time
 from ingest._files.settings import ANY_OTHER_TYPE, ORDER_TYPES, STOCK_KINDS, FileSettings
 from ingest._files.tables import Table
@@ -17,6 +17,7 @@ from ingest.events import InputError
 Kind = Literal["readings", "work orders", "stock"]
 
 DATED_FIELDS = ("time", "opened", "closed", "due", "updated")
+NUMBER_FIELDS = ("value", "estimated_hours", "labor_hours", "cost", "quantity")
 _FIELDS = {*vocabulary.READINGS, *vocabulary.ORDERS, *vocabulary.STOCK, *vocabulary.LIFE_FIELDS}
 _REQUIRED = {
     "readings": ("time",),
@@ -48,12 +49,9 @@ class Columns:
         }
 
     def describe(self, table: Table) -> list[str]:
-        def title(column: int) -> str:
-            return repr(table.header[column]) if table.header[column] else f"column {column + 1}"
-
         return [
-            f"{name}: {title(column)}"
-            + (f" and {title(self.clocks[name])}" if name in self.clocks else "")
+            f"{name}: {table.title(column)}"
+            + (f" and {table.title(self.clocks[name])}" if name in self.clocks else "")
             for name, column in sorted(self.fields.items(), key=lambda item: item[1])
         ]
 
@@ -90,6 +88,9 @@ def understand(table: Table) -> Columns:
         _check_hours(table, columns)
     _check_required(table, columns)
     _pair_clocks(table, columns)
+    amounts = {column for name, column in columns.fields.items() if name in NUMBER_FIELDS}
+    is_wide = kind == "readings" and "value" not in columns.fields
+    table.not_numbers |= columns.used if is_wide else set(range(len(table.header))) - amounts
     return columns
 
 
@@ -126,7 +127,11 @@ def _kind(table: Table) -> Kind:
         if is_kind or not in_orders("asset"):
             return "stock"
     typed = any(fold(text) in types for c in in_orders("type") for text in _sample(table, c))
-    if typed or in_orders("opened", slice(0)) or (has_start and in_orders("type")):
+    if typed or in_orders("opened", slice(0)):
+        return "work orders"
+    if _has(table, vocabulary.READINGS, "value"):
+        return "readings"
+    if has_start and in_orders("type"):
         return "work orders"
     signs = sum(bool(in_orders(name)) for name in ("id", "closed", "description", "failure_mode"))
     has_type = bool(in_orders("type")) or table.settings.types.get(ANY_OTHER_TYPE) in ORDER_TYPES
@@ -171,7 +176,7 @@ def _is_full(table: Table, column: int) -> bool:
 def _complete_readings(table: Table, columns: Columns) -> None:
     free = set(range(len(table.header))) - columns.used - table.ignored
     if "time" not in columns.fields:
-        dated = [c for c in sorted(free) if _mostly(table, c, _is_written_date)]
+        dated = [c for c in sorted(free) if _mostly(table, c, is_written_date)]
         if len(dated) > 1:
             raise table.ambiguous("time", dated)
         if dated or (0 in free and not table.header[0] and _mostly(table, 0, looks_like_time)):
@@ -184,10 +189,6 @@ def _complete_readings(table: Table, columns: Columns) -> None:
                     f"{table.name}: the column {title!r} may or may not name the asset: say so "
                     f'with --map "asset={title}", or leave it out with --ignore "{title}"'
                 )
-
-
-def _is_written_date(text: str) -> bool:
-    return looks_like_time(text) and not text.replace(".", "", 1).replace(",", "", 1).isdigit()
 
 
 def _check_hours(table: Table, columns: Columns) -> None:
@@ -227,12 +228,21 @@ def _stem(title: str) -> str:
     return stem
 
 
+def _stems(name: str, title: str) -> set[str]:
+    """Exports shorten the names of a date and of its time in different ways."""
+    same = [title]
+    if name in vocabulary.ORDERS:
+        same += next((folded(r) for r in vocabulary.ORDERS[name] if fold(title) in folded(r)), [])
+    return set(map(_stem, same))
+
+
 def _pair_clocks(table: Table, columns: Columns) -> None:
     for name, (date, _) in columns.dated.items():
         if any(":" in text and "00:00" not in text for text in _sample(table, date)):
             continue
         free = set(range(len(table.header))) - columns.used - table.ignored
-        named = [c for c in sorted(free) if _stem(table.header[c]) == _stem(table.header[date])]
+        stems = _stems(name, table.header[date])
+        named = [column for column in sorted(free) if _stem(table.header[column]) in stems]
         if name == "time":
             named += table.columns_among(set(folded(f"time, {vocabulary.CLOCK}")))
         clocks = [column for column in named if column in free and _is_clock(table, column)]

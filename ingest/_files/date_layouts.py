@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from ingest._files.cells import Mask, fold
 from ingest.events import DAY, HOUR, MINUTE, SECOND, Times
 
+LONGEST_DATE = 64
+
 _MONTH_NAMES = (
     "january enero", "february febrero", "march marzo", "april abril", "may mayo", "june junio",
     "july julio", "august agosto", "september septiembre setiembre", "october octubre",
@@ -117,6 +119,14 @@ def date_layout(shape: str) -> Layout | None:
             if not bad_name and (layout.text("hour") or not layout.text("sign")):
                 return layout
     return None
+
+
+def is_written_date(text: str) -> bool:
+    """Whether this is a date that could not be taken for a number."""
+    if len(text) > LONGEST_DATE:
+        return False
+    shape = shape_of(text)
+    return not _NUMBER.fullmatch(shape) and date_layout(shape) is not None
 
 
 def number_layout(shape: str) -> Layout | None:

@@ -12,14 +12,20 @@ from numpy.typing import NDArray
 
 from ingest._fields import EARLIEST, LATEST, parse_time, shown
 from ingest._files.cells import Chunk, Indices, Mask, UnsettledError, means_nothing, text_of
-from ingest._files.date_layouts import Layout, date_layout, midnights, number_layout, shape_of
+from ingest._files.date_layouts import (
+    LONGEST_DATE,
+    Layout,
+    date_layout,
+    midnights,
+    number_layout,
+    shape_of,
+)
 from ingest._files.daylight import Identify, LocalClock
 from ingest._files.tables import Table
 from ingest.events import DAY, SECOND, InputError, Times
 
 Characters = NDArray[np.uint8]
 
-_LONGEST = 64
 _EXCEL_1970 = 25569
 _EXCEL_DAYS = range(_EXCEL_1970, 73051)  # up to the year 2100
 _CENTURY_TURNS_AT = 70
@@ -27,7 +33,8 @@ _CENTURY_TURNS_AT = 70
 _SMALLEST_EPOCH = 10**8
 _ORDER_NAMES = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00)?(\.0+)?$| 12:00(:00)? AM$")
-_EXPONENT = re.compile(r"0\.0{9,}e\+?00?")
+# With fewer digits, a spreadsheet has rounded the time away.
+_EXPONENT = re.compile(r"0\.0{6,}e\+?00?")
 _NULL_DATE = re.compile(rb"[0:./ -]+|(0001|9999|1753|1899|1900)\D(01\D01|12\D3[01]).*|31.12.9999.*")
 
 
@@ -48,7 +55,7 @@ class Moments:
 
 
 def looks_like_time(text: str) -> bool:
-    shape = shape_of(text)
+    shape = shape_of(text[:LONGEST_DATE])
     if (number := number_layout(shape)) is not None:
         whole = int(text[: number.match.end("whole")])
         return whole >= 19_700_101 or whole in _EXCEL_DAYS
@@ -70,7 +77,7 @@ def _texts(chunk: Chunk, columns: TimeColumns) -> NDArray[Any]:
 
 def _cleaned(chunk: Chunk, column: int, drop_midnight: bool) -> NDArray[Any]:
     codes, cells = chunk.labels(column)
-    texts = (text_of(cell)[:_LONGEST] for cell in cells)
+    texts = (text_of(cell)[:LONGEST_DATE] for cell in cells)
     if drop_midnight:
         texts = (_MIDNIGHT.sub("", text) for text in texts)
     return np.array([text.encode(errors="replace") for text in texts] or [b""])[codes]
@@ -130,29 +137,38 @@ class DateReader:
 
     def read(self, chunk: Chunk, columns: TimeColumns, identify: Identify | None = None) -> Moments:
         texts = _texts(chunk, columns)
-        moments = Moments(np.zeros(len(chunk), np.int64), np.zeros(len(chunk), bool))
-        is_local = np.zeros(len(chunk), bool)
-        has_clock = np.zeros(len(chunk), bool)
-        for shape, rows, characters in _by_shape(texts):
-            date, number = date_layout(shape), number_layout(shape)
-            if number and (not date or self._counts_from_zero):
-                times, valid, is_local[rows] = self._from_numbers(number, characters)
-                has_clock[rows] = bool(number.text("part"))
-            elif date:
-                times, valid = self._from_dates(date, characters, chunk.lines[rows])
-                is_local[rows], has_clock[rows] = not date.has_zone, bool(date.text("hour"))
-            elif _EXPONENT.fullmatch(shape):
-                times, valid = _from_exponents(texts[rows])
-            else:
-                continue
-            moments.times[rows] = times
-            moments.valid[rows] = valid & (times >= EARLIEST + DAY) & (times < LATEST - DAY)
-        for row in np.flatnonzero(~moments.valid).tolist():
+        # In a long file many rows in turn have the same time, which is read once.
+        is_new = np.ones(len(texts), bool)
+        is_new[1:] = texts[1:] != texts[:-1]
+        firsts = np.flatnonzero(is_new)
+        repeats = np.diff(firsts, append=len(texts))
+        times, valid, is_local, has_clock = (
+            np.repeat(array, repeats) for array in self._parse(texts[firsts], chunk.lines[firsts])
+        )
+        moments = Moments(times, valid)
+        for row in np.flatnonzero(~valid).tolist():
             text = texts[row].decode(errors="replace").strip()
             if not means_nothing(text) and not _NULL_DATE.fullmatch(texts[row].strip()):
                 moments.problems[row] = f"{shown(text)} is not a date or time"
-        self._localise(moments, np.flatnonzero(is_local & moments.valid), has_clock, identify)
+        self._localise(moments, np.flatnonzero(is_local & valid), has_clock, identify)
         return moments
+
+    def _parse(self, texts: NDArray[Any], lines: Times) -> tuple[Times, Mask, Mask, Mask]:
+        """The times, and where each is valid, has no zone, and has a time of day."""
+        times = np.zeros(len(texts), np.int64)
+        valid, is_local, has_clock = np.zeros((3, len(texts)), bool)
+        for shape, rows, characters in _by_shape(texts):
+            date, number = date_layout(shape), number_layout(shape)
+            if number and (not date or self._counts_from_zero):
+                times[rows], valid[rows], is_local[rows] = self._from_numbers(number, characters)
+                has_clock[rows] = bool(number.text("part"))
+            elif date:
+                times[rows], valid[rows] = self._from_dates(date, characters, lines[rows])
+                is_local[rows], has_clock[rows] = not date.has_zone, bool(date.text("hour"))
+            elif _EXPONENT.fullmatch(shape):
+                times[rows], valid[rows] = _from_exponents(texts[rows])
+        valid &= (times >= EARLIEST + DAY) & (times < LATEST - DAY)
+        return times, valid, is_local, has_clock
 
     def _localise(
         self, moments: Moments, rows: Indices, has_clock: Mask, identify: Identify | None

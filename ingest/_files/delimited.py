@@ -22,12 +22,13 @@ from ingest._files.cells import (
     Shaper,
     check_width,
 )
+from ingest._files.date_layouts import LONGEST_DATE
 from ingest._files.header import find_header
 from ingest._files.text import open_text
 from ingest._files.vocabulary import Vocabulary
 from ingest.events import InputError
 
-BLOCK_CHARACTERS = 4 << 20
+BLOCK_CHARACTERS = 2 << 20
 # Below this, loading and calling pandas costs more than it saves.
 PANDAS_FROM = 128 << 10
 MAX_LINES_IN_ROW = 200
@@ -36,9 +37,7 @@ _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SEPARATOR_LINE = re.compile(r'"?sep=([,;\t|])', re.IGNORECASE)
 _HEAD_CHARACTERS = 2 * MAX_LINE_LENGTH
 _QUOTE, _NEWLINE = b'"\n'
-# Longer numbers need the slower of pandas' two converters to be read exactly.
-_EXACT_DIGITS = 15
-_LONGEST_TIME = 64
+_ABSENT = ["", "NaN", "nan", "NA", "N/A", "n/a", "NULL", "null", "-"]
 
 
 def read_line(file: TextIO, file_name: str) -> str:
@@ -188,16 +187,13 @@ def _regular_columns(
     count = int(np.count_nonzero(is_newline))
     if len(ends) != count * width or not is_newline[ends[width - 1 :: width]].all():
         return None
-    lengths = np.diff(ends, prepend=-1).reshape(count, width) - 1
-    longest = {column: int(lengths[:, column].max()) for column in hints.numbers | hints.times}
-    types = {
-        column: f"S{longest[column] + 1}"
-        if column in hints.times and longest[column] < _LONGEST_TIME
-        else "category"
-        for column in range(width)
-        if column not in hints.numbers
-    }
-    exact = all(longest[column] <= _EXACT_DIGITS for column in hints.numbers)
+    types = {column: "category" for column in range(width) if column not in hints.numbers}
+    for column in hints.times:
+        starts = ends[column - 1 :: width] if column else np.r_[-1, ends[width - 1 : -1 : width]]
+        if (longest := int((ends[column::width] - starts).max())) <= LONGEST_DATE:
+            types[column] = f"S{longest}"
+    # Before 3.1, pandas gets the last digit of a long number wrong unless told otherwise.
+    is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 
     def parse(types: dict[int, str]) -> Any:
         return pd.read_csv(
@@ -207,10 +203,10 @@ def _regular_columns(
             dtype=types,
             decimal=hints.decimal,
             keep_default_na=False,
-            na_values={column: [""] for column in hints.numbers if column not in types},
+            na_values={column: _ABSENT for column in hints.numbers if column not in types},
             skip_blank_lines=False,
             low_memory=False,
-            float_precision=None if exact else "round_trip",
+            **({} if is_exact else {"float_precision": "round_trip"}),
         )
 
     frame = parse(types)

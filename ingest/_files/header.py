@@ -6,9 +6,9 @@ from statistics import median_low
 from typing import NamedTuple
 
 from ingest._files.cells import Row, text_of
+from ingest._files.date_layouts import is_written_date
 from ingest._files.vocabulary import Vocabulary
 
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,9}[-/.]\d{2,4}\b|\d{1,2} \w{3,10} \d{4}|\d{1,2}:\d\d")
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 
 
@@ -36,22 +36,24 @@ def find_header(head: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
     if not filled:
         return None
     data_width = median_low(extent(row) for _, row in filled[len(filled) // 2 :])
-    candidates: list[tuple[bool, int, bool, int, int]] = []
+    candidates = []
     data_rows = 0
     for position, row in filled:
         names = [text for cell in row.cells if (text := text_of(cell))]
         numbers = sum(bool(_NUMBER.fullmatch(name)) for name in names)
-        if any(_DATE.match(name) for name in names) or numbers == len(names):
-            data_rows += extent(row) >= max(data_width, 3)
-            if data_rows > 2 and candidates:
-                break
-        elif row.problem is None:
-            known = sum(map(vocabulary.knows, names))
-            as_wide = extent(row) >= data_width
-            candidates.append((known > 1 or as_wide, known, not numbers, len(names), -position))
+        known = sum(map(vocabulary.knows, names))
+        is_dated = any(map(is_written_date, names))
+        is_data = is_dated or numbers == len(names)
+        if row.problem is None and (known or not is_data):
+            fits = known > 1 or extent(row) >= data_width
+            candidates.append((fits, not is_dated, known, not numbers, len(names), -position))
+        data_rows += is_data and extent(row) >= data_width
+        # Details of the export, such as its date, can look like a few rows of a narrow table.
+        if candidates and data_rows > (2 if data_width > 2 else 20):
+            break
     if not candidates:
         return None
-    _, known, _, count, earliness = max(candidates)
+    _, _, known, _, count, earliness = max(candidates)
     width = len(head[-earliness].cells)
     below = [row for position, row in filled if position > -earliness]
     matching = sum(len(row.cells) == width for row in below)

@@ -18,6 +18,8 @@ from ingest.events import ReadingBlock, Rejection, StockMovement, Times, WorkOrd
 
 # The share of the work that is reading. The rest is sorting.
 _READING = 0.85
+# A clock that is set back causes a few conflicting values. Many mean a misunderstood file.
+_FEW_CONFLICTS = 20
 
 
 class History:
@@ -131,7 +133,15 @@ def _discount(tally: Tally, repeats: Repeats, file: int) -> None:
     tally.report.values -= repeats.values[file]
     tally.found_duplicate(repeats.rows[file])
     if different := repeats.different[file]:
-        tally.note(
-            f"{different:,} values, from line {repeats.first_different_line[file]} on, differ from "
-            "an earlier one of the same asset, signal and time, which was kept"
+        line = repeats.first_different_line[file]
+        text = (
+            f"{different:,} values, from line {line} on, differ from an earlier one of the same "
+            "asset, signal and time, which was kept"
         )
+        tally.note(text)
+        if different > max(tally.report.values // 10, _FEW_CONFLICTS):
+            tally.complain(
+                line,
+                f"{text}: either the times have lost their seconds, or a column names the asset "
+                "and needs --map asset=COLUMN",
+            )

@@ -1,6 +1,8 @@
 """JSON Lines: one object on each line. The keys of all lines together are the columns."""
 
+import json
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count, islice
 from pathlib import Path
 
@@ -30,7 +32,9 @@ class JsonLines:
                 self._keys |= dict.fromkeys(fields)
                 check_width(len(self._keys), path.name)
         if not self._keys:
-            raise InputError(f"{path.name} is not JSON Lines, which has one object on each line")
+            raise InputError(
+                f"no line of {path.name} is one valid JSON object, as JSON Lines needs"
+            )
         self.head = [Row(0, list(self._keys)), *islice(self._rows(), HEAD_ROWS)]
 
     def _objects(self) -> Iterator[tuple[int, str, dict[str, object] | None]]:
@@ -44,10 +48,7 @@ class JsonLines:
                 # An array with one object on each line differs only by its brackets and commas.
                 text = text.strip().removeprefix("[").removesuffix("]").removesuffix(",")
                 if text and not text.startswith(("//", "#", "```")):
-                    try:
-                        yield line, text, _decode(text)
-                    except (msgspec.DecodeError, RecursionError):
-                        yield line, text, None
+                    yield line, text, _object(text)
 
     def _rows(self) -> Iterator[Row]:
         for line, text, fields in self._objects():
@@ -58,6 +59,16 @@ class JsonLines:
 
     def chunks(self, shape: Shaper, hints: Hints | None) -> Iterator[Chunk]:
         return in_chunks(self._rows(), shape)
+
+
+def _object(text: str) -> dict[str, object] | None:
+    with suppress(msgspec.DecodeError, RecursionError):
+        return _decode(text)
+    # Python writes NaN and Infinity, which JSON lacks, and they should cost only themselves.
+    if "NaN" in text or "Infinity" in text:
+        with suppress(ValueError, RecursionError):
+            return _decode(json.dumps(json.loads(text, parse_constant=str)))
+    return None
 
 
 def _cell(value: object) -> Cell:

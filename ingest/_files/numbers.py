@@ -105,7 +105,8 @@ class NumberColumn:
         if has_mark and self.basis == "stated" and self.mark not in marks:
             raise InputError(f"{shown(text)} does not have the decimal mark {self.mark!r}")
         mark = self.mark if self.mark in marks else marks
-        if self.basis == "assumed" and has_mark and len(marks) == 2 and mark not in digits:
+        is_doubtful = mark != self.mark or (len(marks) == 2 and mark not in digits)
+        if self.basis == "assumed" and has_mark and is_doubtful:
             raise AmbiguousNumberError(text)
         self.mark_was_used |= self.mark == mark and mark in digits
         plain = re.sub(f"[^-0-9{mark}]", "", digits).replace(",", ".")

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import NamedTuple
@@ -26,7 +26,7 @@ MAX_NAMED_BAD_VALUES = 1000
 _MAX_HELD = 100_000
 # Fewer words than this in a signal that also has numbers are slips, not its nature.
 _TEXT_FROM = 20
-_ROW_NUMBERS = ("id", "index", "row", "rownumber", "unnamed0", "")
+_ROW_NUMBERS = ("id", "index", "row", "rownumber", "unnamed0")
 _GOOD_QUALITY = re.compile(r"good.*|ok|true|1|19[2-9]|2[01][0-9]|buena?|", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"([0-9]+)\.0")
 
@@ -47,6 +47,11 @@ class _BadValues:
     named: list[tuple[int, str, str]] = field(default_factory=list)
 
 
+def _look_alikes(names: Collection[str]) -> list[str]:
+    spellings = Counter(name.casefold() for name in names)
+    return sorted(name for name in names if spellings[name.casefold()] > 1)
+
+
 class ReadingsReader:
     def __init__(
         self, table: Table, columns: Columns, zone: tzinfo, series: SeriesIndex, tally: Tally
@@ -63,16 +68,17 @@ class ReadingsReader:
         self._value_columns = (
             [columns.fields["value"]] if self._is_long else [c for c in free if self._is_signal(c)]
         )
-        self._unused = set(range(len(table.header))) - columns.used - set(self._value_columns)
+        self._used = columns.used | set(self._value_columns)
         self._signals = [] if self._is_long else self._signal_names()
         self._counts: Counter[str] = Counter()
         self._bad: dict[str, _BadValues] = {}
         self._held = 0
+        self._assets: set[str] = set()
         self._rows_with_time = 0
 
     def _is_signal(self, column: int) -> bool:
         title = self._table.header[column]
-        return bool(title) and (fold(title) not in _ROW_NUMBERS or not fold(title))
+        return title not in ("", "#") and fold(title) not in _ROW_NUMBERS
 
     def _signal_names(self) -> list[str]:
         where = f"{self._table.name}: the column name"
@@ -191,6 +197,7 @@ class ReadingsReader:
         for place in np.flatnonzero(counts).tolist():
             asset, signal = divmod(int(distinct[place]), len(signals))
             numbers[place] = self._series.number(assets.names[asset], signals[signal])
+            self._assets.add(assets.names[asset])
             self._counts[signals[signal]] += int(counts[place])
         return numbers.take(pairs)
 
@@ -252,8 +259,9 @@ class ReadingsReader:
             tally.note("a quality of 0 is good, as in OPC UA")
         tally.note_list("signals", map(repr, self._counts))
         tally.note_list("text, which is not read", map(repr, textual))
-        titles = (self._table.header[column] for column in sorted(self._unused))
-        tally.note_list("not used", map(repr, filter(None, titles)))
+        tally.note_list("not used", self._table.unused_titles(self._used))
+        alike = _look_alikes(self._assets) + _look_alikes(self._counts)
+        tally.note_list("kept apart, though they differ only in letter case", map(repr, alike))
         for note in self._dates.notes():
             tally.note(note)
 

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -13,16 +14,15 @@ import msgspec
 from ingest import _fields
 from ingest._files import vocabulary
 from ingest._files.cells import Chunk, Row, UnsettledError, excerpt, fold, means_nothing, text_of
-from ingest._files.columns import Columns
+from ingest._files.columns import NUMBER_FIELDS, Columns
 from ingest._files.dates import DateReader, Moments
 from ingest._files.report import Tally
-from ingest._files.settings import ANY_OTHER_TYPE, ORDER_TYPES, STOCK_KINDS
+from ingest._files.settings import ANY_OTHER_TYPE, ORDER_STATUSES, ORDER_TYPES, STOCK_KINDS
 from ingest._files.tables import Table
 from ingest.events import InputError, OrderPatch, StockMovement, WorkOrder, to_datetime
 
 MAX_RECORDS = 1_000_000
 
-_AMOUNTS = ("estimated_hours", "labor_hours", "cost", "quantity")
 _ESSENTIAL = ("opened", "closed", "time", "quantity")
 _IDS = ("id", "work_order")
 # Columns of movements that SAP and Maximo sign by their effect on the stock.
@@ -74,11 +74,17 @@ class RecordReader:
         self._tally = tally
         self._dates = DateReader(table, list(columns.dated.values()), zone)
         self._is_stock = columns.kind == "stock"
+        self._type_field = "kind" if self._is_stock else "type"
         self._meanings = STOCK_KINDS if self._is_stock else ORDER_TYPES
         self._stated_types = {
             fold(word) or word: meaning
             for word, meaning in table.settings.types.items()
             if meaning in self._meanings
+        }
+        self._stated_statuses = {
+            fold(word): meaning
+            for word, meaning in table.settings.types.items()
+            if meaning in ORDER_STATUSES
         }
         self._translated: dict[str, str] = {}
         self._occurrences: Counter[str] = Counter()
@@ -90,9 +96,7 @@ class RecordReader:
             self._read_chunk(chunk)
             progress()
         note = self._tally.note
-        unused = set(range(len(self._table.header))) - self._columns.used
-        titles = (self._table.header[column] for column in sorted(unused))
-        self._tally.note_list("not used", map(repr, filter(None, titles)))
+        self._tally.note_list("not used", self._table.unused_titles(self._columns.used))
         self._tally.note_list("types", (f"{k!r} is {v}" for k, v in self._translated.items()))
         if not self._is_stock and not self._can_progress:
             note("with no finish date and no status, every order is taken as closed")
@@ -124,7 +128,7 @@ class RecordReader:
 
     def _check_alignment(self, row: Row) -> None:
         """A stray separator in a text pushes the cells after it one place along."""
-        column = self._columns.fields.get("kind" if self._is_stock else "type")
+        column = self._columns.fields.get(self._type_field)
         if column is None or column + 1 == len(row.cells):
             return
         word, following = (text_of(cell) for cell in row.cells[column : column + 2])
@@ -143,7 +147,7 @@ class RecordReader:
             try:
                 if name in moments:
                     value: object = _moment(moments[name], position)
-                elif name in _AMOUNTS:
+                elif name in NUMBER_FIELDS:
                     value = self._table.number(row, column, hours=name.endswith("hours"))
                 else:
                     value = _plain(name, text_of(row.cells[column]))
@@ -162,34 +166,25 @@ class RecordReader:
         """The settings come first, then the words of exports, then those of messages."""
         known = vocabulary.KIND_WORDS if self._is_stock else vocabulary.TYPE_WORDS
         folded = fold(word)
-        return self._stated_types.get(folded) or known.get(folded) or self._native(folded)
+        return (
+            self._stated_types.get(folded)
+            or known.get(folded)
+            or _in_messages(self._type_field, folded)
+        )
 
     def _type(self, word: str | None) -> str | None:
         meaning = self._meaning(word or "") or self._stated_types.get(ANY_OTHER_TYPE)
         if word is not None and meaning is None:
-            raise InputError(
-                f"the type {_fields.shown(word)} is not known: give its meaning with "
-                f'--type "{word[:60]}={self._meanings[0]}" (or {", ".join(self._meanings[1:])})'
-            )
+            raise _unknown(self._type_field, word, self._meanings)
         if word is not None and meaning is not None and meaning != fold(word):
             self._translated[word] = meaning
         return meaning
 
-    def _native(self, word: str) -> str | None:
-        """What the word means in a message, if anything."""
-        try:
-            if self._is_stock:
-                return _fields.stock_movement(
-                    {"part": "p", "kind": word, "quantity": 0}, UTC, 0
-                ).kind
-            patch = _fields.work_order({"id": "o", "type": word}, UTC)
-        except InputError:
-            return None
-        return patch.changes["type"] if isinstance(patch, OrderPatch) else None
-
     def _order(self, fields: Fields, complaints: list[str]) -> WorkOrder:
         if "location" in fields:
             fields.setdefault("asset", fields["location"])
+        if "status" in fields:
+            self._read_status(fields)
         earlier = self._records.orders.get(fields.get("id", ""))
         if (kind := self._type(fields.get("type"))) is not None:
             fields["type"] = kind
@@ -208,11 +203,15 @@ class RecordReader:
             raise InputError(str(error).replace("work order ?", "the work order")) from None
         assert isinstance(order, WorkOrder)
         complaints.extend(text.removeprefix(f"{name}: ") for text in found)
-        if "status" in fields and any(text.startswith("status ") for text in complaints):
-            if order.closed is None:
-                raise InputError(f"the status {_fields.shown(fields['status'])} is not known")
-            complaints[:] = [text for text in complaints if not text.startswith("status ")]
         return order if "id" in fields else msgspec.structs.replace(order, id=self._order_id(order))
+
+    def _read_status(self, fields: Fields) -> None:
+        word = fields.pop("status")
+        status = self._stated_statuses.get(fold(word)) or _in_messages("status", _status(word))
+        if status is not None:
+            fields["status"] = status
+        elif "closed" not in fields:
+            raise _unknown("status", word, ORDER_STATUSES)
 
     def _mend_finish(self, fields: Fields) -> None:
         opened, closed = fields["opened"], fields.get("closed")
@@ -260,6 +259,25 @@ class RecordReader:
         return msgspec.structs.replace(movement, id=identity)
 
 
+@lru_cache(maxsize=1024)
+def _in_messages(field: str, word: str) -> str | None:
+    """What the word means as a message's `type`, `status` or `kind`, if anything."""
+    try:
+        if field == "kind":
+            return _fields.stock_movement({"part": "p", field: word, "quantity": 0}, UTC, 0).kind
+        patch = _fields.work_order({"id": "o", field: word}, UTC)
+    except InputError:
+        return None
+    return patch.changes.get(field) if isinstance(patch, OrderPatch) else None
+
+
+def _unknown(field: str, word: str, meanings: tuple[str, ...]) -> InputError:
+    return InputError(
+        f"the {field} {_fields.shown(word)} is not known: give its meaning with "
+        f'--type "{" ".join(word[:60].split())}={meanings[0]}" (or {", ".join(meanings[1:])})'
+    )
+
+
 def _is_midnight(moment: datetime) -> bool:
     return moment.time() == datetime.min.time()
 
@@ -275,8 +293,6 @@ def _plain(name: str, text: str) -> object:
         return None
     if name in _IDS and _ROUNDED_NUMBER.fullmatch(text):
         raise InputError(f"a spreadsheet has rounded it to {text}: export the column as text")
-    if name == "status":
-        return _status(text)
     if name == "replaced":
         return _YES_OR_NO.get(text.lower(), text.removesuffix(".0"))
     if name == "parts" and text[0] in "[{":

@@ -10,13 +10,14 @@ DecimalMark = Literal["point", "comma"]
 
 ORDER_TYPES = ("corrective", "preventive", "inspection")
 STOCK_KINDS = ("count", "receipt", "issue", "order")
+ORDER_STATUSES = ("open", "in_progress", "closed", "cancelled")
 ANY_OTHER_TYPE = "*"
 
 
 class FileSettings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     # Wearline's field -> the file's column.
     map: dict[str, str] = field(default_factory=dict)
-    # The file's word for an order type or a kind of stock movement -> Wearline's.
+    # The file's word for an order type, a status or a kind of stock movement -> Wearline's.
     types: dict[str, str] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
     date_order: DateOrder | None = None
@@ -25,9 +26,10 @@ class FileSettings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True
     sheet: str | None = None
 
     def __post_init__(self) -> None:
+        meanings = ORDER_TYPES + ORDER_STATUSES + STOCK_KINDS
         for word, meaning in self.types.items():
-            if meaning not in ORDER_TYPES + STOCK_KINDS:
-                choices = ", ".join(ORDER_TYPES + STOCK_KINDS)
+            if meaning not in meanings:
+                choices = ", ".join(meanings)
                 raise ValueError(
                     f"the type {word!r} cannot mean {meaning!r}: choose from {choices}"
                 )

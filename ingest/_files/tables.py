@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from ingest._files.cells import Cell, Chunk, Hints, Row, Source, UnsettledError, fold, text_of
+from ingest._files.date_layouts import is_written_date
 from ingest._files.delimited import DelimitedFile
 from ingest._files.header import extent
 from ingest._files.json_lines import JsonLines
@@ -25,6 +26,7 @@ T = TypeVar("T")
 _RULE = re.compile(r"[-=_+|*: ]*|```\w*")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum)|totales|total general|suma|\*+", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[^0-9]{0,12}[23]?(/[a-z]+)?|1/\w+|[ymdhs/:. -]+", re.IGNORECASE)
+_EPOCH = re.compile("[0-9]{10}")
 _JSON = re.compile(r"\s*((//|#|```).*\n\s*)*(\[\s*)?\{\s*\"")
 
 
@@ -44,6 +46,13 @@ def open_table(path: Path, settings: FileSettings) -> "Table":
         return Table(path, DelimitedFile(path, encoding, Vocabulary(settings)), settings)
 
 
+def _decide(evidence: list[Counter[str]]) -> list[str | None]:
+    """Each column's decimal mark: the one that it shows itself, or else the file's."""
+    everywhere = sum(evidence, Counter[str]())
+    shown = (counts or everywhere for counts in evidence)
+    return [max(".,", key=counts.__getitem__) if counts else None for counts in shown]
+
+
 class Table:
     """Holds no file open. Empty rows, rules, units, totals and repeated headers are left out."""
 
@@ -57,6 +66,8 @@ class Table:
         self.header = tuple(" ".join(text_of(cell).split()) for cell in names.cells[: self._width])
         self._spellings = [spellings(name) for name in self.header]
         self.ignored = {column for name in settings.ignore for column in self.columns_named(name)}
+        # Columns such as an asset named 10.1, which say nothing about the decimal mark.
+        self.not_numbers = set(self.ignored)
         # Why a line that is neither empty nor data was left out, for the first few such lines.
         self.skipped: dict[int, str] = {}
         below = [row for row in source.head[source.header + 1 :] if extent(row)]
@@ -66,13 +77,24 @@ class Table:
         if source.delimiter is None:
             below = [row._replace(cells=[*row.cells, *padding][: self._width]) for row in below]
         self.sample = self._shape(below)
+        self._marks: list[str | None] = []
         self._numbers: dict[int, NumberColumn] = {}
-        self._marks = self._count_marks(self.sample)
 
     def columns_named(self, name: str) -> list[int]:
         """The exact spelling if there is one, or else any letter case and spacing."""
         exact = [column for column, title in enumerate(self.header) if title == name]
         return exact or self.columns_among({fold(name)})
+
+    def title(self, column: int) -> str:
+        return repr(self.header[column]) if self.header[column] else f"column {column + 1}"
+
+    def unused_titles(self, used: set[int]) -> list[str]:
+        """Leaves out columns that have neither a name nor anything in them."""
+        return [
+            self.title(column)
+            for column, name in enumerate(self.header)
+            if column not in used and (name or any(map(text_of, self.sample.labels(column).values)))
+        ]
 
     def columns_among(self, folded_names: set[str]) -> list[int]:
         return [column for column, names in enumerate(self._spellings) if names & folded_names]
@@ -149,12 +171,16 @@ class Table:
         return any(each.mark == "," and each.mark_was_used for each in self._numbers.values())
 
     def _mark(self, column: int) -> str | None:
-        counts = self._marks[column] or sum(self._marks, Counter[str]())
-        return max(".,", key=counts.__getitem__) if counts else None
+        if not self._marks:
+            self._marks = _decide(self._count_marks(self.sample))
+        return self._marks[column]
 
     def _count_marks(self, chunk: Chunk) -> list[Counter[str]]:
         # A few cells of each column tell as much as all of them, at far less cost.
-        columns = [chunk.labels(column).values for column in range(self._width)]
+        columns = [
+            () if column in self.not_numbers else chunk.labels(column).values
+            for column in range(self._width)
+        ]
         few = [count_marks(cells[:10]) for cells in columns]
         return few if any(few) else [count_marks(cells) for cells in columns]
 
@@ -163,7 +189,9 @@ class Table:
         try:
             return read(reader)
         except AmbiguousNumberError as ambiguous:
-            self._marks = next(filter(any, map(self._count_marks, self.chunks())), self._marks)
+            if not any(self._marks):
+                evidence = filter(any, map(self._count_marks, self.chunks()))
+                self._marks = _decide(next(evidence, [Counter()] * self._width))
             mark = self._mark(column)
             # Values above may already have been read with the assumed mark.
             if mark is None or (mark != reader.mark and reader.mark_was_used):
@@ -174,8 +202,9 @@ class Table:
     def _unsettled_number(self, column: int, text: str) -> InputError:
         line = next((row.line for row in self.rows() if text in map(text_of, row.cells)), "")
         return UnsettledError(
-            f"{self.name}:{line}: {self.header[column]}: {text!r} could have a decimal mark or a "
-            "thousands separator: name the decimal mark with --decimal point or --decimal comma"
+            f"{self.name}:{line}: {self.header[column]}: at {text!r} it is unclear which is the "
+            "decimal mark and which separates thousands: name the decimal mark with "
+            "--decimal point or --decimal comma"
         )
 
     def _shape(self, rows: Sequence[Row]) -> Chunk:
@@ -225,7 +254,7 @@ class Table:
 
     def _has_only_sums(self, row: Row) -> bool:
         texts = [text for cell in row.cells if (text := text_of(cell))][1:]
-        is_dated = any(re.search(r"\d[-/.]\d+[-/.]\d|^\d{10}", text) for text in texts)
+        is_dated = any(is_written_date(text) or _EPOCH.match(text) for text in texts)
         return not is_dated and all(sum(map(str.isalpha, text)) <= 3 for text in texts)
 
     def _is_units_row(self, below: Sequence[Row]) -> bool:

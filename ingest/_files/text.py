@@ -31,12 +31,16 @@ _NOT_TEXT = {
 }
 _STRAY = re.compile("[\udc80-\udcff]")
 _DECODED = re.compile("[^\x00-\x7f\udc80-\udcff]")
-# Western words have at most two accented letters in a row, and none of these signs. Cyrillic,
-# Central European, East Asian and DOS text soon has one or the other when read as cp1252.
+# Western text has few accented letters in a row, no word made only of them, and none of these
+# signs. Cyrillic, Central European, East Asian and DOS text soon does when read as cp1252.
 _NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff]{4}|[\xa1-\xff]{5}|[\x81-\x83\x86-\x88\x8d\x8f\x90\x98\x9d\xa4\xa6\xa8\xaf\xb8]"
-    rb"|[A-Za-z][\xa2\xa3\xa5\xb3\xb9\xbc\xbe][a-z]|(?<![A-Za-z\x80-\xff])[\xc0-\xff]{3}(?![A-Za-z])"
+    rb"([\x80-\x9f\xa1-\xff])(?!\1)[\x80-\x9f\xa1-\xff]{3}"
+    rb"|(?<![A-Za-z\x80-\xff])[\xc0-\xff]{3}(?![A-Za-z])"
+    rb"|[\x81-\x83\x86-\x88\x8d\x8f\x90\x98\x9d\xa4\xa6\xa8\xaf\xb8]"
+    rb"|[A-Za-z][\xa2\xa3\xa5\xb3\xb9\xbc\xbe][a-z]"
 )
+# Other encodings are valid UTF-8 here and there by chance, so only whole runs count as such.
+_UTF8_RUN = re.compile("(?<![^\x00-\x7f])[^\x00-\x7f\udc80-\udcff]+(?![^\x00-\x7f])")
 
 
 def _stray_as_western(error: UnicodeError) -> tuple[str, int]:
@@ -84,8 +88,6 @@ def detect_encoding(path: Path, stated: str | None, remedy: str) -> str:
 
 def _utf8_or_western(path: Path, remedy: str) -> str:
     strays = decoded = 0
-    foreign_line = None
-    line = 1
     with path.open("rb") as file:
         while block := file.read(_SCAN_BYTES) + file.readline(_SCAN_BYTES):
             if not block.isascii():
@@ -93,20 +95,21 @@ def _utf8_or_western(path: Path, remedy: str) -> str:
                 decoded += len(_DECODED.findall(text))
                 if found := len(_STRAY.findall(text)):
                     strays += found
-                    foreign_line = foreign_line or _foreign_line(text, line)
-            line += block.count(b"\n")
-    if foreign_line is not None:
-        raise InputError(
-            f"{path.name}:{foreign_line}: the text is neither UTF-8 nor Western European "
-            f"Windows text: {remedy}"
-        )
+                    _check_western(text, path, file.tell() - len(block), remedy)
     return WESTERN if strays > decoded else "utf-8"
 
 
-def _foreign_line(text: str, first_line: int) -> int | None:
-    undecoded = _DECODED.sub("a", text).encode("ascii", "surrogateescape")
-    found = _NOT_WESTERN.search(undecoded)
-    return first_line + undecoded.count(b"\n", 0, found.start()) if found else None
+def _check_western(text: str, path: Path, offset: int, remedy: str) -> None:
+    undecoded = _UTF8_RUN.sub("a", text).encode("utf-8", "surrogateescape")
+    if found := _NOT_WESTERN.search(undecoded):
+        line = 1 + undecoded.count(b"\n", 0, found.start())
+        with path.open("rb") as file:
+            while block := file.read(min(offset - file.tell(), _SCAN_BYTES)):
+                line += block.count(b"\n")
+        raise InputError(
+            f"{path.name}:{line}: the text is neither UTF-8 nor Western European Windows text: "
+            f"{remedy}"
+        )
 
 
 def open_text(path: Path, encoding: str) -> TextIO:

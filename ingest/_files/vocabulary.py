@@ -20,7 +20,7 @@ _STAMP = "timestamp, datetime, date and time, fecha y hora, fecha hora, marca de
 _DATE = "date, fecha, day, día, datum"
 CLOCK = "hora, tiempo, time of day, zeit, uhrzeit"
 _ORDER_ID = (
-    "order, order id, order number, order no, work order, work order id, work order number, "
+    "order, order id, order number, order no, work order, work order number, "
     "work order no, wo, wo id, wo number, wo no, wonum, aufnr, orden, orden de trabajo, ot, "
     "número de orden, n orden, no orden, n ot, no ot, número ot, núm ot"
 )

@@ -58,7 +58,6 @@ class Workbook:
                 book = openpyxl.load_workbook(
                     file, read_only=True, data_only=True, keep_links=False
                 )
-                self._file = file
                 yield book
         except InputError:
             raise

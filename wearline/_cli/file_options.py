@@ -32,7 +32,7 @@ Types = Annotated[
     list[str] | None,
     _option(
         "--type",
-        "Explain an order type or a kind of stock movement, as in PM06=corrective. Repeatable.",
+        "Explain an order type, status or kind of movement, as in PM06=corrective. Repeatable.",
         "WORD=MEANING",
     ),
 ]
