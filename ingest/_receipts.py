@@ -1,0 +1,82 @@
+"""Knows a message that the broker sends a second time, also after a crash.
+
+A reading with no time of its own would otherwise be stored again, at its new arrival time.
+"""
+
+import sqlite3
+from zlib import crc32
+
+import msgspec
+from msgspec import Struct
+
+from ingest._mqtt import RECEIVE_MAXIMUM, Message
+
+SCHEMA = "CREATE TABLE receipts (seq INTEGER PRIMARY KEY, data BLOB NOT NULL);"
+
+# More than can be unacknowledged at once, and fewer than the 65,535 ids that a broker cycles.
+_DELIVERIES_KEPT = 2 * RECEIVE_MAXIMUM
+_TOPICS_KEPT = 200_000
+_ROWS_BEFORE_COMPACTION = 2000
+
+
+class _Seen(Struct, omit_defaults=True):
+    deliveries: list[int] = []
+    # By the checksum of the topic: that of its last message, and of its last retained one.
+    latest: dict[int, int] = {}
+    retained: dict[int, int] = {}
+
+    def absorb(self, newer: "_Seen") -> None:
+        self.deliveries += newer.deliveries
+        if len(self.deliveries) > 2 * _DELIVERIES_KEPT:
+            del self.deliveries[:-_DELIVERIES_KEPT]
+        for mine, theirs in ((self.latest, newer.latest), (self.retained, newer.retained)):
+            if len(mine) > _TOPICS_KEPT:
+                mine.clear()
+            mine.update(theirs)
+
+
+class Receipts:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+        self._seen, self._unsaved, self._rows = _Seen(), _Seen(), 0
+        for (data,) in connection.execute("SELECT data FROM receipts ORDER BY seq"):
+            self._seen.absorb(msgspec.msgpack.decode(data, type=_Seen))
+            self._rows += 1
+
+    def new_session(self) -> None:
+        """The broker numbers its deliveries afresh."""
+        self._seen.deliveries.clear()
+        self._rows = _ROWS_BEFORE_COMPACTION
+
+    def fresh(self, messages: list[Message]) -> list[Message]:
+        seen, latest = self._seen, self._seen.latest
+        new = self._unsaved = _Seen()
+        delivered = set(seen.deliveries) if any(m.duplicate for m in messages) else set()
+        fresh = []
+        for message in messages:
+            topic = crc32(message.topic)
+            digest = crc32(message.payload, topic)
+            delivery = digest << 16 | message.id
+            if message.duplicate and delivery in delivered:
+                continue
+            if message.id:
+                new.deliveries.append(delivery)
+            if message.retained:
+                last = new.latest.get(topic, latest.get(topic))
+                last_retained = new.retained.get(topic, seen.retained.get(topic))
+                new.retained[topic] = digest
+                if digest in (last, last_retained):
+                    continue
+            new.latest[topic] = digest
+            fresh.append(message)
+        seen.absorb(new)
+        return fresh
+
+    def save(self) -> None:
+        """Record the last call of `fresh`, in the transaction that stores its messages."""
+        compact = self._rows >= _ROWS_BEFORE_COMPACTION
+        if compact:
+            self._connection.execute("DELETE FROM receipts")
+        data = msgspec.msgpack.encode(self._seen if compact else self._unsaved)
+        self._connection.execute("INSERT INTO receipts (data) VALUES (?)", (data,))
+        self._rows = 0 if compact else self._rows + 1

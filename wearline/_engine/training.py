@@ -1,0 +1,74 @@
+"""The labelled episodes of each asset type, and the models trained on them."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+from msgspec import Struct
+
+from analytics._prognosis import MAX_EPISODES, Episode, TypeModel, train, training_due
+from wearline._settings import Settings
+
+log = logging.getLogger("wearline.engine")
+
+
+class Trained(Struct, frozen=True):
+    pool: str
+    time: int
+    model: TypeModel | None
+
+
+def _train(pool: str, episodes: list[Episode], current: TypeModel | None, time: int) -> Trained:
+    try:
+        return Trained(pool, time, train(episodes, current))
+    except Exception:
+        log.exception("Training for %s failed; the model in use stays", pool)
+        return Trained(pool, time, current)
+
+
+class Training:
+    def __init__(
+        self, settings: Settings, episodes: Iterable[Episode], trained: Iterable[Trained]
+    ) -> None:
+        self._settings = settings
+        self._episodes: dict[str, dict[str, Episode]] = {}
+        self.trained = {each.pool: each for each in trained}
+        for episode in episodes:
+            self._episodes.setdefault(self.pool_of(episode.asset), {})[episode.key] = episode
+
+    def pool_of(self, asset: str) -> str:
+        kind = self._settings.asset(asset).type
+        return f"asset {asset}" if kind is None else f"type {kind}"
+
+    def model_of(self, asset: str) -> TypeModel | None:
+        trained = self.trained.get(self.pool_of(asset)) if self.trained else None
+        return trained.model if trained else None
+
+    def add(self, episode: Episode) -> dict[str, Episode | None]:
+        """Returns what the store must write, or with None delete."""
+        pool = self._episodes.setdefault(self.pool_of(episode.asset), {})
+        pool[episode.key] = episode
+        changed: dict[str, Episode | None] = {episode.key: episode}
+        if len(pool) > MAX_EPISODES:
+            oldest = min(pool.values(), key=lambda each: each.end)
+            changed[pool.pop(oldest.key).key] = None
+        return changed
+
+    def withdraw(self, asset: str, order_id: str) -> dict[str, Episode | None]:
+        pool = self._episodes.get(self.pool_of(asset), {})
+        keys = [key for key, episode in pool.items() if episode.order_id == order_id]
+        return {pool.pop(key).key: None for key in keys}
+
+    def jobs(
+        self, now: int, running: Mapping[str, Callable[[], Episode | None]]
+    ) -> list[Callable[[], Trained]]:
+        """`running` gives each asset's run in progress."""
+        jobs: list[Callable[[], Trained]] = []
+        for pool, by_key in sorted(self._episodes.items()):
+            last, episodes = self.trained.get(pool), list(by_key.values())
+            model = last.model if last else None
+            if training_due(model, episodes, last.time if last else None, now):
+                members = sorted(asset for asset in running if self.pool_of(asset) == pool)
+                episodes += [run for asset in members[:MAX_EPISODES] if (run := running[asset]())]
+                jobs.append(partial(_train, pool, episodes, model, now))
+        return jobs

@@ -1,0 +1,1 @@
+"""History from files or InfluxDB: replayed through the engine, or imported into the store."""

@@ -1,0 +1,242 @@
+"""Feeds the journal to the engine, and commits what comes of it.
+
+Alerts, their outbox rows, the states of the assets that raised them and the cursor commit together.
+Other assets are saved now and then, each with its own place in the journal; after a crash they
+read on from there.
+"""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from alerts._book import Change
+from ingest._database import transaction
+from ingest._intake import CLOCK_TOLERANCE
+from ingest._journal import Entry, Journal
+from ingest.events import HOUR, Reading, ReadingBlock, Record, Result, WorkOrder
+from wearline._engine import reports, rows
+from wearline._engine.blocks import gather
+from wearline._engine.engine import Changes, Engine
+from wearline._engine.orders import is_stale_export
+from wearline._engine.reports import Report
+from wearline._settings import Settings
+from wearline._store import records
+from wearline._store.views import desk_of
+
+# The last entry whose effects are committed, and the last that every saved asset includes.
+APPLIED, CHECKPOINT = "engine", "checkpoint"
+
+_READ_BYTES = 4 << 20
+# Reporting and saving are spread over the cycles, so that they never hold up an alert for long.
+_CHORE_SECONDS = 0.04
+_REPORT_SECONDS_FOR_EACH_ASSET = 0.06
+_REPORTS_BETWEEN_SAVES = 5
+_SAVES_AT_ONCE = 20
+
+
+@dataclass
+class _Commit:
+    """Built once, and written as often as it takes."""
+
+    changes: list[tuple[Changes, bool]] = field(default_factory=list)
+    results: list[Result] = field(default_factory=list)
+    conditions: dict[str, Report] = field(default_factory=dict)
+    whole_reports: dict[str, dict[str, Report]] = field(default_factory=dict)
+    assets_to_save: set[str] = field(default_factory=set)
+    under_repair: set[str] | None = None
+    save_ledger: bool = False
+
+
+class Analysis:
+    def __init__(self, settings: Settings, connection: sqlite3.Connection) -> None:
+        self._settings, self._connection = settings, connection
+        self.journal = Journal(connection)
+        self.desk = desk_of(connection, settings)
+        self.engine = Engine(settings, records.load_saved(connection, self.desk.open_alerts()))
+        self.position = self._committed = self.checkpoint = self.journal.cursor(CHECKPOINT)
+        self._applied = self.journal.cursor(APPLIED)
+        self._saved_through = records.saved_through(connection)
+        # By asset, oldest first: since when (steady clock), and the last entry before that.
+        self._unsaved: dict[str, tuple[float, int]] = {}
+        self._unreported: dict[str, float] = {}
+        self._reported_at: dict[str, int] = {}
+        self._next = _Commit()
+        self.ledger_changed = False
+        self.imported = False
+
+    def consume(self, now: int) -> bool:
+        """Process the next stretch of the journal. True if more was already waiting."""
+        end = self.journal.end()
+        entries = self.journal.read(self.position, _READ_BYTES)
+        for (imported, again), group in groupby(entries, self._manner):
+            stretch = list(group)
+            if again:
+                self._read_again(stretch)
+            elif imported:
+                for _, entry in stretch:
+                    self._take_imported(entry)
+            else:
+                self._take_live([entry for _, entry in stretch], now)
+            self.collect(notify=not imported)
+            self.position = stretch[-1][0]
+        return bool(entries) and self.position < end
+
+    def _manner(self, numbered: tuple[int, Entry]) -> tuple[bool, bool]:
+        return numbered[1].imported, numbered[0] <= self._applied
+
+    def _read_again(self, entries: list[tuple[int, Entry]]) -> None:
+        """Records have had their effect. Readings are due to assets saved before them."""
+        saved = self._saved_through
+        readings: list[Reading] = []
+        for seq, entry in entries:
+            readings += [each for each in entry.readings if saved.get(each.asset, 0) < seq]
+            self.engine.process(b.unpack() for b in entry.blocks if saved.get(b.asset, 0) < seq)
+        self.engine.process(gather(readings), until=time.time_ns() if readings else None, live=True)
+
+    def _take_imported(self, entry: Entry) -> None:
+        order = self.engine.ledger.order
+        news = [
+            (at, record)
+            for at, record in entry.records
+            if not (isinstance(record, WorkOrder) and is_stale_export(order(record.id), record))
+        ]
+        self.engine.process([block.unpack() for block in entry.blocks], news)
+        self.imported = True
+
+    def _take_live(self, entries: list[Entry], now: int) -> None:
+        for readings, news, arrived in _in_order(entries):
+            blocks = gather(readings)
+            self._rewind_clocks(blocks, arrived)
+            if blocks:
+                self.engine.process(blocks, until=now, live=True)
+            if news:
+                self.engine.process((), news)
+
+    def _rewind_clocks(self, blocks: list[ReadingBlock], arrived: int) -> None:
+        """No reading is analysed that far ahead of its arrival, unless our clock was set back."""
+        for block in blocks:
+            tracker = self.engine.trackers.get(block.asset)
+            if tracker and tracker.memory.clock > arrived + CLOCK_TOLERANCE:
+                tracker.rewind(int(block.times[0]) - 1)
+
+    def collect(self, notify: bool = True) -> None:
+        """Move the engine's changes into the next commit."""
+        changes, steady = self.engine.take_changes(), time.monotonic()
+        self._next.results += rows.change_rows(changes, self._settings)
+        for judged in changes.judged:
+            asset = judged.asset
+            self._unsaved.setdefault(asset, (steady, self.position))
+            self._unreported.setdefault(asset, steady)
+            # History that arrives in a rush should still leave a trace in each of its hours.
+            if asset not in self._reported_at or judged.times[-1] - self._reported_at[asset] > HOUR:
+                self._report(asset)
+        changes.judged = []
+        for asset in changes.assets:
+            self._report(asset)
+        self._next.assets_to_save |= changes.assets
+        if changes.orders:
+            self.note_repairs(time.time_ns())
+        self.ledger_changed |= changes.ledger or bool(changes.trained)
+        self._next.save_ledger |= changes.ledger
+        if changes != Changes():
+            self._next.changes.append((changes, notify))
+
+    def note_repairs(self, now: int) -> None:
+        ledger = self.engine.ledger
+        self._next.under_repair = {a for a in ledger.assets() if ledger.under_repair(a, now)}
+
+    def report_maintenance(self, now: int) -> None:
+        found = reports.maintenance(self.engine, now)
+        self._next.whole_reports |= {
+            kind: {name: reports.plain(report) for name, report in named.items()}
+            for kind, named in found.items()
+        }
+        self._next.results += rows.maintenance_rows(self.engine, found, now)
+        self._next.save_ledger = True
+
+    def report_service(self, report: Report, row: Result | None) -> None:
+        self._next.whole_reports["service"] = {"": report}
+        self._next.results += [row] if row else []
+
+    def _report(self, asset: str) -> None:
+        tracker = self.engine.trackers[asset]
+        report = self._next.conditions[asset] = reports.condition(tracker)
+        self._next.results += rows.condition_rows(asset, report, tracker.memory.clock)
+        self._unreported.pop(asset, None)
+        self._reported_at[asset] = tracker.memory.clock
+
+    def do_chores(self, everything: bool = False) -> bool:
+        """Report and save the assets that have waited longest. True if more are due."""
+        began = time.monotonic()
+        every = max(1.0, _REPORT_SECONDS_FOR_EACH_ASSET * len(self.engine.trackers))
+        reports_due = [a for a, since in self._unreported.items() if began - since >= every]
+        for asset in list(self._unreported) if everything else reports_due:
+            if not everything and time.monotonic() - began > _CHORE_SECONDS:
+                return True
+            self._report(asset)
+        saves_due = [
+            asset
+            for asset, (since, _) in self._unsaved.items()
+            if everything or began - since >= every * _REPORTS_BETWEEN_SAVES
+        ]
+        self._next.assets_to_save.update(saves_due if everything else saves_due[:_SAVES_AT_ONCE])
+        self._next.save_ledger |= everything
+        return not everything and len(saves_due) > _SAVES_AT_ONCE
+
+    def commit(self, now: int) -> list[Change]:
+        """Returns the alert changes that it stored. If it raises, nothing is lost: try again."""
+        commit = self._next
+        if commit == _Commit() and self.position == self._committed:
+            return []
+        snapshots = {a: self.engine.trackers[a].snapshot() for a in commit.assets_to_save}
+        ledger = self.engine.ledger.snapshot() if commit.save_ledger else None
+        unsaved = {a: mark for a, mark in self._unsaved.items() if a not in snapshots}
+        checkpoint = min((seq for _, seq in unsaved.values()), default=self.position)
+        with transaction(self._connection):
+            self._write(commit, now)
+            for asset, snapshot in snapshots.items():
+                seq = max(self.position, self._saved_through.get(asset, 0))
+                records.save_asset(self._connection, asset, seq, snapshot)
+            if ledger is not None:
+                self.journal.save(records.LEDGER, ledger)
+            self.journal.advance(APPLIED, max(self._applied, self.position))
+            self.journal.advance(CHECKPOINT, checkpoint)
+        self._next, self._unsaved = _Commit(), unsaved
+        self._committed, self.checkpoint = self.position, checkpoint
+        return [change for changes, _ in commit.changes for change in changes.alerts]
+
+    def _write(self, commit: _Commit, now: int) -> None:
+        if commit.under_repair is not None:
+            self.desk.set_under_repair(commit.under_repair, now)
+        for changes, notify in commit.changes:
+            records.save_changes(self._connection, changes)
+            self.journal.reject(changes.rejections, now)
+            for change in changes.alerts:
+                self.desk.record(change, now, notify)
+        if commit.conditions:
+            records.save_reports(self._connection, "condition", commit.conditions)
+        for kind, named in commit.whole_reports.items():
+            records.save_reports(self._connection, kind, named, whole=True)
+        if commit.results:
+            self.journal.append(Entry(arrived=now, results=commit.results))
+
+
+def _in_order(
+    entries: list[Entry],
+) -> Iterator[tuple[list[Reading], list[tuple[int, Record]], int]]:
+    """Runs of readings, each with the records that followed it and the latest arrival."""
+    readings: list[Reading] = []
+    news: list[tuple[int, Record]] = []
+    for entry in entries:
+        start = 0
+        for index, record in [*entry.records, (len(entry.readings), None)]:
+            if news and index > start:
+                yield readings, news, entry.arrived
+                readings, news = [], []
+            readings += entry.readings[start:index]
+            start = index
+            if record is not None:
+                news.append((entry.arrived, record))
+    yield readings, news, max(entry.arrived for entry in entries)
