@@ -24,6 +24,7 @@ class Scores:
     wear: Floats
     joint: Floats
     worst: Floats
+    suspect: Flags
     watch: Flags
 
 
@@ -76,9 +77,9 @@ class Evidence:
         joint = self.joint.update(together[:, None], FAST_RATE)[:, 0]
 
         worst = np.maximum(np.maximum(shift, wear).max(axis=1), joint)
-        watch = ((level < -norm.watch[0]) | (level > norm.watch[1])).any(axis=1)
-        watch |= (joint > norm.joint.watch) | (worst > 1)
-        return Scores(shift, wear, joint, worst, watch)
+        suspect = (level < -norm.watch[0]) | (level > norm.watch[1])
+        watch = suspect.any(axis=1) | (joint > norm.joint.watch) | (worst > 1)
+        return Scores(shift, wear, joint, worst, suspect, watch)
 
 
 def _weigh_held(inputs: Floats, z: Floats, frames: Frames, norm: Norm) -> Floats:

@@ -12,8 +12,8 @@ from analytics._health.evidence import Evidence
 from analytics._health.frames import Recent
 from analytics._health.modes import find_modes
 from analytics._health.norm import Commissioning, Norm
-from analytics._health.running import Settling, StopRule
-from ingest.events import Floats
+from analytics._health.running import LONGEST_GAP_COUNTED, Settling, StopRule
+from ingest.events import DAY, HOUR, Floats, Times
 
 # The latest frames are not learned, in case they turn out to be the beginning of a fault.
 QUARANTINE = 32
@@ -21,6 +21,9 @@ QUARANTINE = 32
 _SHORTEST_PERIOD = 8
 _LONGEST_PERIOD = 384
 _FEWEST_FOR_MODE = 3
+_WEAR_TIME = 12 * HOUR
+_FEWEST_FOR_WEAR = 10
+_MOST_CAUTION = 3.0
 
 
 @dataclass(slots=True)
@@ -32,6 +35,9 @@ class Model:
     reporting: Flags
     first_frames: int
     frames: int
+    # The time that the learned frames cover, and the usual time from one frame to the next.
+    covered: float
+    interval: float
     until_review: int = 0
 
     @classmethod
@@ -47,16 +53,25 @@ class Model:
             _reporting(first),
             first_frames=len(first),
             frames=len(first),
+            covered=_covered(first.times),
+            interval=float(np.median(np.diff(first.times))),
         )
         model.baseline.learn(learned.values, learned.modes, None)
-        model.commissioning.record(model.norm(settings), int(first.times[0]), int(first.times[-1]))
+        model.commissioning.record(model.norm(settings), 0, model.covered)
         model.begin_period()
         return model
 
     @property
     def slow_rate(self) -> float:
-        """Wear is judged on an average over a quarter of the first baseline's length."""
-        return min(4 / self.first_frames, 0.1)
+        """Wear is judged on the last quarter of what is learned, up to about half a day."""
+        span = min(self.frames / 4, _WEAR_TIME / max(self.interval, 1))
+        return 1 / max(span, self.first_frames / 4, _FEWEST_FOR_WEAR)
+
+    def caution(self, idle: Floats) -> Floats | None:
+        """How far to widen limits after stops that have hidden part of the first daily cycle."""
+        if self.covered >= DAY or not idle[-1]:
+            return None
+        return np.minimum(1 + _MOST_CAUTION * idle / max(self.covered, HOUR), _MOST_CAUTION)
 
     def norm(self, settings: Sequence[SignalSettings]) -> Norm:
         return Norm(self.baseline, settings, self.first_frames // 2, self.reporting)
@@ -81,7 +96,8 @@ class Model:
         self.baseline.learn(np.where(due.normal, due.values, np.nan), due.modes, reach)
         self.frames += len(due)
         norm = self.norm(settings)
-        self.commissioning.record(norm, int(due.times[0]), int(due.times[-1]))
+        before, self.covered = self.covered, self.covered + _covered(due.times) + self.interval
+        self.commissioning.record(norm, before, self.covered)
         return norm
 
     def accept(self, episode: Recent, settings: Sequence[SignalSettings]) -> None:
@@ -89,9 +105,12 @@ class Model:
         for mode in np.flatnonzero(np.bincount(episode.modes) >= _FEWEST_FOR_MODE):
             new = self.baseline.add_mode(episode.values[episode.modes == mode])
             self.commissioning.reopen(new)
-        time = int(episode.times[-1])
-        self.commissioning.record(self.norm(settings), time, time)
+        self.commissioning.record(self.norm(settings), self.covered, self.covered)
         self.evidence = Evidence.blank(len(settings))
+
+
+def _covered(times: Times) -> float:
+    return float(np.minimum(np.diff(times), LONGEST_GAP_COUNTED).sum())
 
 
 def _reporting(recent: Recent) -> Flags:

@@ -287,7 +287,9 @@ class HealthMonitor:
         z = norm.sigmas(frames.held, modes)
         stopped = self._stopped(frames)
         modes[stopped] = STOPPED
-        starting, excused = model.settling.update(frames.times, modes, z, norm)
+        starting, excused, idle_time = model.settling.update(frames.times, modes, z, norm)
+        if (caution := model.caution(idle_time)) is not None:
+            z /= caution[:, None]
         idle = stopped | starting
         z[excused] = z[idle] = np.nan
         modes[idle] = STOPPED
@@ -297,7 +299,8 @@ class HealthMonitor:
         states[idle] = State.STOPPED
         judged = (~idle).nonzero()[0]
         if len(judged):
-            memory.recent += Recent(frames.times, frames.values, modes, ~excused)[~idle]
+            normal = ~(excused | scores.suspect)
+            memory.recent += Recent(frames.times, frames.values, modes, normal)[~idle]
             memory.worst = float(scores.worst[judged[-1]])
             self._follow_alarm(frames, scores, judged, excused, states)
         model.until_review -= len(frames)

@@ -21,13 +21,14 @@ ALARM_LIMIT = 5.0
 # However certain, a shift of fewer sigmas of single readings is not worth a trip.
 SHIFT_THAT_MATTERS = 3.0
 # How far the lasting level may get from the commissioning baseline, in its sigmas.
-WEAR_LIMIT = 3.5
+WEAR_LIMIT = 3.0
 # Until a baseline has seen a whole day, a slow change may be warm-up or the daily cycle.
-FIRST_DAY_ALLOWANCE = 5.0
+FIRST_DAY_ALLOWANCE = 3.0
 
 # A signal that wanders has shown its range only once it has crossed its centre many times.
 CROSSINGS_TO_TRUST = 20.0
 MOST_DOUBT = 4.0
+FEW = 3
 _FEWEST_READINGS = 8
 _EWMA_VARIANCE = FAST_RATE / (2 - FAST_RATE)
 
@@ -64,7 +65,7 @@ class Norm:
         # Each side's fourth moment against the 1.5 of a normal curve. Limits only ever widen.
         fourths = sums[Sum.LOWER_FOURTHS : Sum.UPPER_FOURTHS + 1] / readings
         self.tails = np.where(self.by_hand, 1.0, np.maximum(fourths / 1.5, 1) ** 0.25)
-        self.few = np.where(self.by_hand, 1.0, 1 + 5 / readings)
+        self.few = np.where(self.by_hand, 1.0, 1 + FEW / readings)
         doubt = np.minimum(1 + CROSSINGS_TO_TRUST / (sums[Sum.CROSSINGS] + 1), MOST_DOUBT)
         doubt[self.by_hand] = 1
 
@@ -125,7 +126,7 @@ class Commissioning:
 
     centre: Floats
     reach: Floats
-    # When the first day began, in float nanoseconds; infinite once it is over.
+    # The learned time at which the first day began; infinite once that day is over.
     since: Floats
 
     @classmethod
@@ -143,7 +144,7 @@ class Commissioning:
         arrays[:, mode] = np.nan
         self.centre, self.reach, self.since = arrays
 
-    def record(self, norm: Norm, first: int, last: int) -> None:
+    def record(self, norm: Norm, first: float, last: float) -> None:
         """Take what is due from a norm that has just learned the time from `first` to `last`."""
         known = ~np.isnan(norm.centre) & ~norm.by_hand
         self.since[~known] = self.centre[~known] = np.nan

@@ -26,6 +26,8 @@ _SHORTEST_DWELL = 20
 # Many machines say nothing while they are off. A silence counts when it is both of these.
 _SILENT_INTERVALS = 20
 _SILENT_TIME = 10 * MINUTE
+# A longer gap shows no more of the daily cycle, and hides no more of its swing.
+LONGEST_GAP_COUNTED = 6 * HOUR
 
 
 def votes_needed(signals: int) -> int:
@@ -70,7 +72,7 @@ class StopRule:
 class Settling:
     """Excuses signals that are still on their way to the level of the present mode.
 
-    The excuse lasts for at most half as long as the spell of running before it, so that a
+    The excuse lasts for at most half as long as the spells of running before it, so that a
     machine that starts or changes load often is still judged.
     """
 
@@ -81,21 +83,28 @@ class Settling:
     mode: int = 0
     dwell: int = 0
     run: int = 0
+    usual_run: int = 0
     frames_left: int = 0
     starting_left: int = 0
     until: int = 0
+    last_running: int = 0
+    idle: float = 0.0
 
     @classmethod
     def after(cls, times: Times, mode: int, signals: int) -> "Settling":
-        usual = int(np.median(np.diff(times)))
-        silence = min(max(_SILENT_TIME, _SILENT_INTERVALS * usual), 2**62)
-        return cls(np.zeros(signals), silence, int(times[-1]), mode, len(times), len(times))
+        gaps, last = np.diff(times), int(times[-1])
+        silence = min(max(_SILENT_TIME, _SILENT_INTERVALS * int(np.median(gaps))), 2**62)
+        if (gaps[times[1:] > last - _LONGEST_WARM_UP] > silence).any():
+            mode = STOPPED  # so that the warm-up now under way is excused
+        frames = len(times)
+        return cls(np.zeros(signals), silence, last, mode, frames, frames, last_running=last)
 
     def widen(self, extra: int) -> None:
         self.sides = widened(self.sides, extra, 0)
 
-    def update(self, times: Times, modes: Modes, z: Floats, norm: Norm) -> tuple[Flags, Flags]:
-        """Which frames belong to a start, and which single values are excused."""
+    def update(self, times: Times, modes: Modes, z: Floats, norm: Norm) -> tuple[Flags, Flags, Floats]:
+        """Which frames belong to a start, which values are excused, and the idle time so far."""
+        idle = np.full(len(z), self.idle)
         starting, excused = np.zeros(len(z), dtype=bool), np.zeros(z.shape, dtype=bool)
         silent = times - np.concatenate(([self.last_time], times[:-1])) > self.silence
         changes = silent | (modes != np.concatenate(([self.mode], modes[:-1])))
@@ -108,8 +117,10 @@ class Settling:
                 self.mode = STOPPED
             if mode != self.mode:
                 self._enter(mode, int(times[first]), norm)
+                idle[first:] = self.idle
             if mode == STOPPED:
                 continue
+            self.last_running = int(times[end - 1])
             self.dwell += end - first
             self.run += end - first
             span = slice(first, first + min(end - first, self.frames_left))
@@ -120,12 +131,14 @@ class Settling:
                 on_its_way = np.logical_and.accumulate(z[span] * self.sides > 1, axis=0)
                 excused[span] = on_its_way & (times[span, None] < self.until)
                 self.sides = np.where(excused[span.stop - 1], self.sides, 0.0)
-        return starting, excused
+        return starting, excused, idle
 
     def _enter(self, mode: int, time: int, norm: Norm) -> None:
         if mode != STOPPED and self.mode == STOPPED:
             self.sides = -np.sign(np.nan_to_num(norm.centre[mode]))
-            self._allow(self.run // 2, time)
+            self.idle += min(time - self.last_running, LONGEST_GAP_COUNTED)
+            self.usual_run = max(self.run, 3 * self.usual_run // 4)
+            self._allow(self.usual_run // 2, time)
             self.starting_left = min(_LONGEST_START, self.frames_left)
             self.run = 0
         elif mode != STOPPED and self.dwell >= _SHORTEST_DWELL:

@@ -26,6 +26,7 @@ _FEWEST_STEPPED = 4
 # Between the noise of a standing machine and its running level, in sigmas and as a ratio.
 _WAKING_SIGMAS = 50
 _WAKING_RATIO = 5
+_WAKING_FROM_OFFSET = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +99,7 @@ class Story:
         """Signals have come to life, so the baseline was learned from a standing machine."""
         risen = self.moved & (np.abs(self.value) > _WAKING_RATIO * np.abs(self.normal))
         was_nothing = (self.normal == 0) | (np.isnan(stops.levels) & (self.z > _WAKING_SIGMAS))
+        was_nothing |= np.abs(self.value) > _WAKING_FROM_OFFSET * np.abs(self.normal)
         return bool(risen.sum() >= max(2, stops.needed) and (risen & was_nothing).any())
 
     def reason(self, names: Sequence[str], units: Sequence[str]) -> tuple[Phrase, ...]:
