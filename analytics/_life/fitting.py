@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from analytics._life.bracketed import quick_weibull
 from analytics._life.distributions import FAMILIES, Distribution, Values, Weibull
 from analytics._life.estimates import (
     Estimate,
@@ -74,6 +75,8 @@ def fit_life(lives: Lives, family: str = "weibull", *, intervals: bool = True) -
         model, best = Weibull(shape, law.scale(shape)), law.profile(shape)
         if intervals:
             plausible = law.contour(shape, best - likelihood_drop(failures, size), _SLICES)
+    elif family == "weibull" and not intervals and (found := quick_weibull(lives)):
+        model, best = found
     else:
         likelihood = Likelihood(lives, family)
         model, best = likelihood.maximise()

@@ -14,6 +14,7 @@ from typing import Literal
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from analytics._life.estimates import (
     Estimate,
@@ -48,7 +49,8 @@ class RepairFit(Struct, frozen=True, kw_only=True):
     """A Weibull hazard of virtual age. q is 0 when a repair leaves it as new and 1 when as old.
 
     `plausible` holds (shape, scale, q) round the edge of the likelihood region, for intervals.
-    `mean_run` is the observed operating time per failure.
+    `mean_run` is the observed operating time per failure. `q_has_no_limit` says that the region
+    was cut off where the search for a harmful q ends.
     """
 
     model: Model
@@ -59,6 +61,7 @@ class RepairFit(Struct, frozen=True, kw_only=True):
     failures: int
     mean_run: float
     plausible: tuple[tuple[float, float, float], ...] = ()
+    q_has_no_limit: bool = False
 
     @property
     def aicc(self) -> float:
@@ -66,7 +69,8 @@ class RepairFit(Struct, frozen=True, kw_only=True):
 
     def parameter(self, name: Literal["shape", "scale", "q"]) -> Estimate:
         points = np.array([(self.shape, self.scale, self.q), *self.plausible])
-        return Estimate.spanning(points[:, ("shape", "scale", "q").index(name)])
+        found = Estimate.spanning(points[:, ("shape", "scale", "q").index(name)])
+        return replace(found, high=math.inf) if name == "q" and self.q_has_no_limit else found
 
 
 def fit_repairs(
@@ -96,7 +100,8 @@ class Profile:
         self._least_age = float(runs.lengths[self._lasted].min()) / 2
         self._solved: dict[float, tuple[float, float]] = {}
         self._last_shape = 1.0
-        self._drop = likelihood_drop(runs.failures, PARAMETERS[model])
+        # Picking the best of several peaks in q overfits about as much as one more parameter.
+        self._drop = likelihood_drop(runs.failures, PARAMETERS[model] + (model in _SCAN_OF))
         if model in _SCAN_OF:
             self._climb_every_peak(_SCAN_OF[model])
             if harmful_repairs:
@@ -177,6 +182,7 @@ class Profile:
             failures=self._runs.failures,
             mean_run=self._runs.mean_run,
             plausible=tuple(self._region(q, best - self._drop)) if intervals else (),
+            q_has_no_limit=q > 1 and self._height(self._max_q) > best - self._drop,
         )
 
     def _region(self, best_q: float, level: float) -> list[tuple[float, float, float]]:

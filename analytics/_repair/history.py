@@ -23,7 +23,7 @@ class History(Struct, frozen=True):
 
     @property
     def failure_ages(self) -> Floats:
-        return self.start_age + np.array(self.runs, dtype=np.float64).cumsum()
+        return np.asarray(self.start_age + np.cumsum(self.runs), dtype=np.float64)
 
     @property
     def end_age(self) -> float:

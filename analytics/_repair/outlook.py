@@ -12,6 +12,8 @@ from analytics._repair.history import History, Runs
 from ingest.events import Floats
 
 _PATHS = 512
+# Enough to compare parameters, since all of them meet the same draws.
+_FEW_PATHS = 16
 # A simulation follows this many failures, and carries on at the pace of the later half.
 _MAX_FAILURES = 400
 # Above this cumulative hazard, exp() overflows and the asymptotic series is exact enough.
@@ -66,7 +68,9 @@ class Outlook:
         return Estimate.spanning(-np.expm1(-((end / scale) ** shape) * (1 - (age / end) ** shape)))
 
     def virtual_age(self, running: float | None = None) -> Estimate:
-        return Estimate.spanning(self._now(running)[2])
+        age = Estimate.spanning(self._now(running)[2])
+        is_open = self._fit.q_has_no_limit and age.high > age.low
+        return Estimate(age.value, age.low, math.inf) if is_open else age
 
     @np.errstate(all="ignore")
     def time_to_failure(self, running: float | None = None) -> Estimate:
@@ -90,43 +94,56 @@ class Outlook:
             before, after = (np.array([age, age + horizon]) / fit.scale) ** fit.shape
             return float(after - before)
         # The first failure is known exactly, so even a tiny risk is not lost among the paths.
-        risk = self.risk(horizon, running)
-        first = -np.log1p(-risk * -np.expm1(-_draws()[0]))
-        counts = self._simulate(np.zeros(_PATHS, dtype=int), first, horizon, running)
+        risk, draws = self.risk(horizon, running), _draws(_PATHS)
+        first = -np.log1p(risk * np.expm1(-draws[0]))
+        counts = self._simulate(1, draws, horizon, running, first)
         return risk * float(np.maximum(counts, 1).mean())
 
     @np.errstate(all="ignore")
     def forecast(self, horizon: float, running: float | None = None) -> Estimate:
         """The expected failures, and the range that their number falls in nine times in ten.
 
-        The range allows for chance and for the uncertainty of the fit.
+        The ranges due to chance and to the uncertain fit are added as independent errors, on the
+        square-root scale, where the spread of a count does not depend on its mean.
         """
-        points = np.arange(_PATHS) % len(self._points[0])
-        counts = self._simulate(points, _draws()[0], horizon, running)
-        low, high = np.quantile(counts, [TAIL, 1 - TAIL], method="inverted_cdf").round().tolist()
-        return Estimate(self.expected_failures(horizon, running), low, high)
+        expected = self.expected_failures(horizon, running)
+        counts = self._simulate(1, _draws(_PATHS), horizon, running)
+        by_chance = np.sqrt(np.quantile(counts, [TAIL, 1 - TAIL])) - math.sqrt(expected)
+        means = self._simulate(None, _draws(_FEW_PATHS), horizon, running).mean(axis=1)
+        by_fit = np.sqrt([means.min(), means.max()]) - math.sqrt(means[0])
+        roots = math.sqrt(expected) + np.hypot(by_chance, by_fit) * (-1, 1)
+        low, high = (np.maximum(roots, 0) ** 2).round().tolist()
+        return Estimate(expected, low, high)
 
     def _simulate(
-        self, points: np.ndarray, first: Floats, horizon: float, running: float | None
+        self,
+        points: int | None,
+        draws: Floats,
+        horizon: float,
+        running: float | None,
+        first: Floats | None = None,
     ) -> Floats:
-        """Failures on each path, given its parameters and the hazard that its first run lasts."""
-        shape, scale, q, began = (column[points] for column in self._points)
+        """Failures on each path (columns) under the first `points` parameters (rows), or all.
+
+        Each run lasts for a drawn amount of hazard; `first` replaces the draws of the first run.
+        """
+        shape, scale, q, began = (column[:points, None] for column in self._points)
         age = began + self._run(running)
         if not self._runs.failures:
             began = began - self._runs.unseen_run
-        counts, elapsed, halfway = np.zeros(_PATHS), np.zeros(_PATHS), np.zeros(_PATHS)
-        for step, hazard in enumerate(_draws(), start=1):
-            run = _time_to_gather(first if step == 1 else hazard, shape, scale, age)
+        counts, elapsed, halfway = np.zeros((3, len(shape), draws.shape[1]))
+        for step, hazard in enumerate(draws):
+            run = _time_to_gather(hazard if step or first is None else first, shape, scale, age)
             elapsed += run
             within = elapsed < horizon
             if not within.any():
-                return counts
+                return np.asarray(counts)
             counts += within
             age = began = q * (age + run) if self._whole_age else began + q * (age + run - began)
-            if step == _MAX_FAILURES // 2:
+            if step + 1 == _MAX_FAILURES // 2:
                 halfway = elapsed.copy()
         pace = _MAX_FAILURES / 2 / np.maximum(elapsed - halfway, _TINY)
-        return counts + np.where(within, pace * (horizon - elapsed), 0)
+        return np.asarray(counts + np.where(within, pace * (horizon - elapsed), 0))
 
 
 def _time_to_gather(hazard: Floats | float, shape: Floats, scale: Floats, age: Floats) -> Floats:
@@ -137,7 +154,7 @@ def _time_to_gather(hazard: Floats | float, shape: Floats, scale: Floats, age: F
 
 
 @cache
-def _draws() -> Floats:
+def _draws(paths: int) -> Floats:
     """Evenly spread exponential draws for each run, always the same so that results repeat."""
-    spread = -np.log((np.arange(_PATHS) + 0.5) / _PATHS)
+    spread = -np.log((np.arange(paths) + 0.5) / paths)
     return np.random.default_rng(0).permuted(np.tile(spread, (_MAX_FAILURES, 1)), axis=1)

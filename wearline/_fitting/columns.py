@@ -94,7 +94,8 @@ def _check_enough(table: Table, columns: Mapping[str, int]) -> None:
             )
         if "repair_time" not in columns:
             raise InputError(
-                f"{table.name} has no time column: {_header(table)}. Name one with --map time=COLUMN"
+                f"{table.name} has no time column: {_header(table)}. "
+                "Name one with --map time=COLUMN"
             )
     elif "event" not in columns and (unused := unused_columns(table, columns)):
         raise InputError(

@@ -12,7 +12,7 @@ from analytics._life.distributions import Distribution, Values
 from analytics._life.estimates import CLOSE_AICC, FEW_FAILURES, Estimate
 from analytics._life.fitting import LifeFit, fit_life, rank_families
 from analytics._life.lives import Lives
-from wearline._fitting.parts import Fitted, Gaps, Report, downtime, few_failures
+from wearline._fitting.parts import Fitted, Gaps, Report, data_warnings, downtime
 from wearline._fitting.records import Records
 from wearline._fitting.samples import by_group, has_repeated_assets, lives_of
 
@@ -126,7 +126,7 @@ def _among_survivors(lives: Lives, fit: LifeFit, horizon: float) -> Estimate | N
 def _warnings(
     records: Records, lives: Lives, fit: LifeFit, alternatives: list[Alternative]
 ) -> list[str]:
-    warnings = few_failures(fit.failures)
+    warnings = data_warnings(records, fit.failures)
     family, best = fit.distribution.family, alternatives[0]
     if has_repeated_assets(records) and "time" in records.fields:
         warnings.append(

@@ -57,13 +57,16 @@ class Gaps:
             return None
 
 
-def few_failures(failures: int) -> list[str]:
-    if failures >= FEW_FAILURES:
-        return []
-    return [
-        f"Too few failures for a firm answer: there {'is' if failures == 1 else 'are'} only "
-        f"{failures}. Go by the intervals, not by the single values."
-    ]
+def data_warnings(records: Records, failures: int) -> list[str]:
+    warnings = []
+    if failures < FEW_FAILURES:
+        warnings.append(
+            f"Too few failures for a firm answer: there {'is' if failures == 1 else 'are'} only "
+            f"{failures}. Go by the intervals, not by the single values."
+        )
+    if records.refused:
+        warnings.append(f"Rows refused and left out of the fit: {len(records.refused):,}.")
+    return warnings
 
 
 def repair_times(records: Records) -> RepairTimes:

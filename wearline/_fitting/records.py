@@ -6,8 +6,9 @@ from datetime import UTC
 
 from msgspec import Struct
 
-from ingest._fields import name, parse_time
+from ingest._fields import name
 from ingest._files import Row, Table, UnsettledError
+from ingest._files.dates import DateReader, TimeColumns
 from ingest.events import DAY, InputError
 from wearline._fitting.columns import Event, event_meanings, find_columns, unit_of, unused_columns
 
@@ -102,11 +103,28 @@ def _meanings(
     return meanings
 
 
+def _dates(table: Table, columns: list[int]) -> dict[tuple[int, int], int | str]:
+    """By line and column, the time or what is wrong with it. Empty cells are left out."""
+    reader = DateReader(table, [TimeColumns(column) for column in columns], UTC)
+    dates: dict[tuple[int, int], int | str] = {}
+    for chunk in table.chunks():
+        for column in columns:
+            moments = reader.read(chunk, TimeColumns(column))
+            for row, line in enumerate(chunk.lines.tolist()):
+                if moments.valid[row]:
+                    dates[line, column] = int(moments.times[row])
+                elif row in moments.problems:
+                    dates[line, column] = moments.problems[row]
+    return dates
+
+
 class _RowReader:
     def __init__(
         self, table: Table, columns: Mapping[str, int], meanings: Mapping[str, Event]
     ) -> None:
         self._table, self._columns, self._meanings = table, columns, meanings
+        self._dated = [columns["installed"], columns["ended"]] if "ended" in columns else []
+        self._dates = _dates(table, self._dated) if self._dated else {}
 
     def read(self, row: Row) -> Record:
         if row.problem is not None:
@@ -160,17 +178,21 @@ class _RowReader:
         return time
 
     def _days_in_service(self, row: Row) -> float:
-        first, last = self._text(row, "installed"), self._text(row, "ended")
-        if not last:
+        first, last = (self._dates.get((row.line, column)) for column in self._dated)
+        if not isinstance(first, int):
+            raise InputError(first or "the date of installation is missing")
+        if isinstance(last, str):
+            raise InputError(last)
+        if last is None:
             # Leaving out the survivors would make every life look shorter.
             raise UnsettledError(
                 f"{self._table.name}:{row.line}: there is no end date. For a unit that still "
                 "works, give the date it was last seen working and the event `censored`"
             )
-        days = (parse_time(last, UTC) - parse_time(first, UTC)) / DAY
-        if days < 0:
-            raise InputError(f"it ended on {last}, before it was installed on {first}")
-        return days
+        if last < first:
+            installed, ended = self._text(row, "installed"), self._text(row, "ended")
+            raise InputError(f"it ended on {ended}, before it was installed on {installed}")
+        return (last - first) / DAY
 
     def _event(self, row: Row) -> Event:
         if "event" not in self._columns:

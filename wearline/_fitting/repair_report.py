@@ -15,7 +15,7 @@ from analytics._repair.grp import Model, Profile, RepairFit
 from analytics._repair.history import History, Runs
 from analytics._repair.log_linear import LogLinearFit, LogLinearOutlook, fit_log_linear
 from analytics._repair.outlook import Outlook
-from wearline._fitting.parts import Fitted, Gaps, Report, downtime, few_failures
+from wearline._fitting.parts import Fitted, Gaps, Report, data_warnings, downtime
 from wearline._fitting.records import Records
 from wearline._fitting.samples import Asset, by_group
 
@@ -93,7 +93,7 @@ def report_repairs(
         unit=records.unit,
         aicc=fit.aicc,
         enough_failures=fit.failures >= FEW_FAILURES,
-        warnings=_warnings(histories, fit, q, choice),
+        warnings=data_warnings(records, fit.failures) + _warnings(histories, fit, q, choice),
         horizon=horizon,
         repair_time=repair_time,
         availability=availability,
@@ -104,7 +104,7 @@ def report_repairs(
         laplace=gaps.attempt("laplace", partial(trend.laplace, histories)),
         growth=gaps.attempt("growth", partial(trend.reliability_growth, histories)),
         assets={a.name: _predict(a, fit, group_fits.get(a.group), horizon) for a in assets},
-        groups={name: own and _fitted(own) for name, own in group_fits.items()},
+        groups={name: _fitted(own) if own else None for name, own in group_fits.items()},
         mean_cumulative=trend.mean_cumulative(histories),
         not_estimable=gaps.reasons,
     ), fit
@@ -179,7 +179,7 @@ def _is_open(q: Estimate) -> bool:
 def _warnings(
     histories: Sequence[History], fit: AnyFit, q: Estimate | None, choice: ModelChoice
 ) -> list[str]:
-    warnings = few_failures(fit.failures)
+    warnings = []
     if q is not None and _is_open(q):
         warnings.append("The data does not determine q: anything from as new to as old fits it.")
     if q is not None and q.value > 1:
