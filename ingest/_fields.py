@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal
@@ -111,7 +111,7 @@ def parse_time(value: object, zone: tzinfo, near: int | None = None) -> int:
 
     A local time in the hour that daylight saving repeats is the one closer to `near`, if given.
     """
-    if isinstance(value, str):
+    if isinstance(value, str) and len(value) <= MAX_NAME_LENGTH:
         time = _time_from_text(value.strip(), zone, near)
     elif isinstance(value, int | float) and not isinstance(value, bool):
         time = _time_from_epoch(value)
@@ -229,17 +229,17 @@ def _part_and_quantity(item: object) -> tuple[object, object]:
 
 
 def _parts(value: object) -> dict[str, float] | None:
+    items: Collection[object]
     if isinstance(value, dict) and "part" not in value:
-        pairs = list(value.items())
+        items = [{"part": part, "quantity": quantity} for part, quantity in value.items()]
+    elif isinstance(value, str):
+        items = re.split(r"[;\n]", value, maxsplit=MAX_PARTS)
     else:
-        if isinstance(value, str):
-            value = re.split(r"[;\n]", value)
         items = value if isinstance(value, list | tuple) else [value]
-        pairs = [_part_and_quantity(item) for item in items if not _is_blank(item)]
-    if len(pairs) > MAX_PARTS:
-        raise InputError(f"there are more than {MAX_PARTS} parts")
+    if len(items) > MAX_PARTS:
+        raise InputError(f"there are more than {MAX_PARTS:,} parts")
     parts: dict[str, float] = {}
-    for text, quantity in pairs:
+    for text, quantity in (_part_and_quantity(item) for item in items if not _is_blank(item)):
         part = name(text, "the part")
         parts[part] = parts.get(part, 0.0) + _amount(quantity)
     return parts or None

@@ -135,7 +135,14 @@ def _sources(guesses: dict[str, Guess], taken: set[str]) -> Iterator[SourceSetti
         # A brace in a setting would stand for a name.
         topic_filter = "/".join(re.sub(".*[{}].*", "+", level) for level in topic.split("/"))
         with suppress(ValueError):
-            yield SourceSettings(topic_filter, chosen[topic].format, content=chosen[topic].content)
+            yield _source(topic_filter, chosen[topic])
+
+
+def _source(topic: str, found: Guess) -> SourceSettings:
+    paths = {"time": found.time} if found.time else {}
+    return SourceSettings(
+        topic, found.format, asset=found.asset, content=found.content, paths=paths
+    )
 
 
 def _branches(topic: str) -> list[str]:
@@ -153,6 +160,9 @@ def _toml(source: SourceSettings) -> str:
     ]
     if source.content != "readings":
         lines.append(f'content = "{source.content}"')
+    if source.asset:
+        lines.append(f'asset = "{source.asset}"')
+    lines += [f'paths.{role} = "{path}"' for role, path in source.paths.items()]
     return "\n".join(lines) + "\n"
 
 

@@ -5,12 +5,19 @@ from ingest.events import InputError
 # Twice what Mosquitto 2.1 lets through by default.
 MAX_MESSAGE_BYTES = 4 * 1024 * 1024
 MAX_NESTING = 32
+# More than fit in the largest message of any gateway, but few enough to read in a moment.
+MAX_ITEMS = 300_000
 MAX_TOPIC_LENGTH = 1024
 MAX_TAG_LENGTH = 512
 # Half of InfluxDB 1.x's default limit on the values of one tag.
 MAX_SERIES = 50_000
 # Sparkplug metrics, or Siemens data points, whose names are remembered, excluded ones too.
 MAX_DEFINITIONS = 200_000
+
+
+def check_items(count: int) -> None:
+    if count > MAX_ITEMS:
+        raise InputError(f"the message holds more than {MAX_ITEMS:,} items")
 
 
 class SeriesLimit:

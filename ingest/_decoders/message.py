@@ -84,7 +84,7 @@ class Message:
         prefix: str = "",
     ) -> None:
         """Sets the origin of the values that follow. `label` looks up a name for the templates."""
-        labels = tuple(_label_text(label(name)) for name in self.naming.labels)
+        labels = tuple(label_text(label(name)) for name in self.naming.labels)
         self._origin = Origin(place[:MAX_TAG_LENGTH], labels, dotted, prefix[:MAX_TAG_LENGTH])
         key = (self.topic, self._origin)
         if key not in self._shared.targets:
@@ -188,7 +188,7 @@ class Message:
         return target
 
 
-def _label_text(value: object) -> str | None:
+def label_text(value: object) -> str | None:
     return str(value)[:MAX_TAG_LENGTH] if isinstance(value, str | int | float) else None
 
 

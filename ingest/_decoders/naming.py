@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ingest._decoders.limits import MAX_TAG_LENGTH
 from ingest._decoders.settings import PLACEHOLDER, SignalMapping, SourceSettings
 from ingest._fields import name, shown
 from ingest.events import InputError
-
-_UNCHANGED = SignalMapping()
 
 
 class Origin(NamedTuple):
@@ -31,7 +30,8 @@ class Target(NamedTuple):
 
 
 def dotted(*parts: str) -> str:
-    return ".".join(filter(None, parts))
+    """A part that is too long for a name is cut, though not so far as to become one."""
+    return ".".join(part[: MAX_TAG_LENGTH + 1] for part in parts if part)
 
 
 def _any_glob(globs: Iterable[str]) -> re.Pattern[str] | None:
@@ -40,14 +40,30 @@ def _any_glob(globs: Iterable[str]) -> re.Pattern[str] | None:
     return re.compile("|".join(patterns)) if patterns else None
 
 
-def _tag_pattern(pattern: str) -> re.Pattern[str]:
-    pieces = re.split(r"(\{[^{}]+\}|\*)", pattern)
-    return re.compile(
-        "".join(
-            ".*" if piece == "*" else "(.+)" if index % 2 else re.escape(piece)
-            for index, piece in enumerate(pieces)
-        )
-    )
+def _captures(pattern: str, tag: str) -> list[tuple[str, str]] | None:
+    """The names in a tag, or None if it does not fit. Earlier wildcards take all they can.
+
+    It works from the right, where a regular expression could backtrack for minutes.
+    """
+    first, *pieces = re.split(r"(\{[^{}]+\}|\*)", pattern)
+    if not pieces:
+        return [] if tag == first else None
+    last = pieces.pop()
+    if not (tag.startswith(first) and tag[len(first) :].endswith(last)):
+        return None
+    rest = tag[len(first) : len(tag) - len(last)]
+    names: list[tuple[str, str]] = []
+    while pieces:
+        wildcard = pieces.pop()
+        shortest = 0 if wildcard == "*" else 1
+        literal = pieces.pop() if pieces else None
+        at = 0 if literal is None else rest.rfind(literal, 0, len(rest) - shortest)
+        if at < 0 or len(rest) < shortest:
+            return None
+        if wildcard != "*":
+            names.insert(0, (wildcard[1:-1], rest[at + len(literal or "") :]))
+        rest = rest[:at]
+    return names
 
 
 def _collect(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
@@ -69,7 +85,6 @@ class Naming:
         self.is_silent = is_silent
         self.labels = source.labels
         self._levels = source.topic.split("/")
-        self._tag = _tag_pattern(source.tag) if source.tag else None
         self._include = _any_glob(source.include)
         self._exclude = _any_glob(source.exclude)
         self.changes_nothing = not any(
@@ -100,18 +115,17 @@ class Naming:
         if self._include and not any(map(self._include.match, spellings)):
             return None
         mapping = next(filter(None, map(self.source.signals.get, spellings)), None)
-        signal = (mapping or _UNCHANGED).rename or signal
+        signal = (mapping.rename or signal) if mapping else signal
         return Target(name(asset, "the asset's name"), name(signal, "the signal's name"), mapping)
 
     def _names(self, topic: str, origin: Origin, tag: str) -> tuple[str, str]:
         captured = self.topic_names(topic)
-        if self._tag is not None:
+        if pattern := self.source.tag:
             tag = tag or topic.rpartition("/")[2]
-            if not (found := self._tag.fullmatch(tag)):
-                raise InputError(f"{shown(tag)} does not fit the tag pattern {self.source.tag}")
-            keys = PLACEHOLDER.findall(self.source.tag or "")
-            captured += zip(keys, found.groups(), strict=True)
-            if "signal" in keys:
+            if (found := _captures(pattern, tag)) is None:
+                raise InputError(f"{shown(tag)} does not fit the tag pattern {pattern}")
+            captured += found
+            if "{signal}" in pattern:
                 tag = ""
         names = _collect(captured)
         asset, signal = self._defaults(topic, origin, tag, names)

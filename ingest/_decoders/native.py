@@ -107,10 +107,11 @@ def _read_readings(message: Message) -> None:
         if not values:
             raise InputError("the message holds no values")
         message.come_from(name(place, "the asset's name"))
+        is_trusted = is_good(quality)
         for key, value in values.items():
             if not key.strip():
                 message.complain("", "a signal's name is empty")
-            elif is_good(quality):
+            elif is_trusted:
                 message.value(key, value, time)
             else:
                 message.unusable(key)

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ingest._decoders.message import Message
+from ingest._decoders.limits import MAX_TAG_LENGTH
+from ingest._decoders.message import Message, label_text
 from ingest._decoders.naming import dotted
 from ingest._decoders.quality import is_good_status
 from ingest._decoders.text import parse_json
@@ -36,16 +37,17 @@ def _read_set(message: Message, outer: dict[str, Any], data_set: dict[str, Any])
     if not isinstance(fields, dict):
         raise InputError('expected the "Payload" to be an object of fields')
     labels = {
-        "publisher": header.get("PublisherId", outer.get("PublisherId")),
-        "writer": header.get("DataSetWriterName", header.get("DataSetWriterId")),
+        "publisher": label_text(header.get("PublisherId", outer.get("PublisherId"))),
+        "writer": label_text(header.get("DataSetWriterName", header.get("DataSetWriterId"))),
     }
     sender = labels["publisher"] or message.naming.place(message.topic)
-    place = dotted(str(sender), str(labels["writer"] or ""))
+    place = dotted(sender, labels["writer"] or "")
     message.come_from(place, labels.get, dotted=True)
     time = message.time(_stated(header, "Timestamp"))
+    is_good = is_good_status(header.get("Status"))
     for tag, field in fields.items():
         try:
-            _read_field(message, tag, field, time, is_good_status(header.get("Status")))
+            _read_field(message, tag, field, time, is_good)
         except InputError as error:
             message.unusable(tag, str(error))
 
@@ -65,7 +67,7 @@ def _read_field(message: Message, tag: str, field: object, time: int, is_good: b
             message.unusable(tag)
     else:
         for member, value in field.items():
-            _read_field(message, f"{tag}/{member}", value, time, is_good)
+            _read_field(message, f"{tag[:MAX_TAG_LENGTH]}/{member}", value, time, is_good)
 
 
 def _stated(node: dict[str, Any], key: str) -> object:

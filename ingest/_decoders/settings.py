@@ -24,8 +24,6 @@ Content = Literal["readings", "work-orders", "stock"]
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
-# The time to match a tag grows as its length to this power.
-_MAX_TAG_WILDCARDS = 4
 _PATHS: dict[Content, tuple[str, ...]] = {
     "readings": ("time", "values", "quality", "name", "value"),
     "work-orders": ("records", *ORDER_FIELDS),
@@ -119,8 +117,6 @@ class SourceSettings(Struct, frozen=True, forbid_unknown_fields=True):
         for key, text in texts.items():
             if text is not None and re.search("[{}]", PLACEHOLDER.sub("", name(text, key))):
                 raise ValueError(f"{key} {text!r} has a brace that is not part of a {{name}}")
-        if self.tag and PLACEHOLDER.sub("*", self.tag).count("*") > _MAX_TAG_WILDCARDS:
-            raise ValueError(f"tag can hold at most {_MAX_TAG_WILDCARDS} of * and {{name}}")
         offered = _LABELS.get(self.format, ())
         for label in self.labels:
             if offered is not None and label not in offered:

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from ingest._decoders import filters
 from ingest._decoders import sparkplug_wire as wire
-from ingest._decoders.limits import MAX_DEFINITIONS, MAX_NESTING, MAX_TAG_LENGTH
+from ingest._decoders.limits import MAX_DEFINITIONS, MAX_NESTING, MAX_TAG_LENGTH, check_items
 from ingest._decoders.message import Message
 from ingest._decoders.naming import dotted
 from ingest._decoders.quality import is_good
@@ -89,6 +89,7 @@ class Sparkplug:
         if kind not in _TYPES[len(levels)] or not all(levels):
             raise InputError("not a Sparkplug topic: spBv1.0/<group>/<type>/<node>[/<device>]")
         payload = wire.parse(message.payload)
+        check_items(len(payload.metrics))
         key, device = f"{levels[1]}/{levels[3]}", "".join(levels[4:])
         if key not in self.nodes:
             self._grow(1)
@@ -221,9 +222,13 @@ def _session(payload: Any) -> int | None:
 def _flatten(
     metrics: Iterable[Any], device: Device, parent: Any = None, path: str = "", depth: int = 0
 ) -> Iterator[tuple[str | None, Any]]:
-    """Each metric and template member with its full name, or None for an unknown alias."""
+    """Each metric and template member with its full name, or None for an unknown alias.
+
+    Members are given their template's time, flags and bad quality.
+    """
     if depth > MAX_NESTING:
         raise InputError(f"the message is nested more than {MAX_NESTING} levels deep")
+    is_trusted = parent is None or is_good(wire.properties(parent).get("quality"))
     for metric in metrics:
         tag: str | None = None
         if metric.name:
@@ -235,11 +240,12 @@ def _flatten(
             metric.is_historical |= parent.is_historical
             metric.is_transient |= parent.is_transient
             metric.is_null |= parent.is_null
-            if not is_good(wire.properties(parent).get("quality")):
-                metric.properties.CopyFrom(parent.properties)
+        if not is_trusted:
+            wire.mark_bad(metric)
         yield tag, metric
         if tag and metric.HasField("template_value") and not metric.template_value.is_definition:
             members = metric.template_value.metrics
+            check_items(len(members))
             yield from _flatten(members, device, metric, f"{tag}/", depth + 1)
 
 

@@ -132,6 +132,13 @@ def properties(metric: Any) -> dict[str, object]:
     return found
 
 
+def mark_bad(metric: Any) -> None:
+    del metric.properties.keys[len(metric.properties.values) :]
+    del metric.properties.values[len(metric.properties.keys) :]
+    metric.properties.keys.append(b"Quality")
+    metric.properties.values.add(int_value=0)
+
+
 def value(metric: Any, field: str, datatype: int) -> object:
     content = getattr(metric, field)
     if field in ("int_value", "long_value"):

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from ingest._decoders.limits import check_items
 from ingest._decoders.message import Message
 from ingest._decoders.naming import dotted
 from ingest._decoders.quality import is_good, is_verdict
@@ -44,6 +45,7 @@ def read_json(message: Message) -> None:
 
 def read_lines(message: Message) -> None:
     text = as_text(message.payload)
+    check_items(text.count(",") + text.count("\n"))
     position = 0
     while (position := _end(_NOTHING, text, position)) < len(text):
         start, line = position, _LINE.match(text, position)

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from ingest._decoders.limits import MAX_NESTING
+from ingest._decoders.limits import MAX_NESTING, check_items
 from ingest.events import InputError
 
 # Strings are matched only to be passed over. C prints nan and inf; JavaScript and Python differ.
@@ -23,6 +23,7 @@ def as_text(payload: bytes) -> str:
 
 
 def parse_json(payload: bytes) -> Any:
+    check_items(payload.count(b","))
     try:
         try:
             document = msgspec.json.decode(payload)
@@ -46,7 +47,8 @@ def _parse_leniently(text: str) -> Any:
     try:
         return json.loads(text, strict=False, parse_int=_integer)
     except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON: {error.msg} (character {error.pos + 1})") from None
+        cause = error.msg.removesuffix(" starting at")
+        raise InputError(f"not valid JSON at character {error.pos + 1}: {cause}") from None
 
 
 def _integer(digits: str) -> float:

@@ -52,6 +52,15 @@ def test_suggestions_keep_clear_of_other_kinds_and_of_configured_topics():
     ]
 
 
+def test_a_time_and_an_asset_under_other_keys_are_found():
+    body = b'{"node": "plc3", "uptime": 86400, "meta": {"at": 1790000004310}, "amps": 1}'
+    report = survey([("n/up", body)], Decoder([], UTC))
+    assert sources_in(report.suggested) == [
+        sp.source("n/#", "json", asset="{node}", paths={"time": "meta.at"})
+    ]
+    assert report.topics[0].values == {"plc3": {"uptime": 86400, "amps": 1}}
+
+
 def test_a_wrong_format_is_put_right():
     assert suggestions([("k/a", KEPWARE)], sp.source("k/#", "telegraf-json")) == [
         ("k/#", "kepware")

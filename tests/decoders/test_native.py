@@ -97,6 +97,7 @@ def test_a_bad_item_costs_only_itself(native):
         ("wearline/readings/", '{"a":1}', "name is empty"),
         ("wearline/readings", '{"a":1}', "name is empty"),
         (PUMP, '{"a":' * 33 + "1" + "}" * 33, "more than 32 levels"),
+        (PUMP, "[" + "1," * 300_001 + "1]", "more than 300,000 items"),
         (PUMP, "[" * 100_000, "more than 32 levels"),
         (PUMP, '{"a":1}' + " " * MAX_MESSAGE_BYTES, "the limit is 4,194,304"),
         (PUMP + "x" * 256, '{"a":1}', "longer than 256"),

@@ -1,15 +1,17 @@
 """Settings, subscriptions and names, which all formats share."""
 
 import itertools
+import re
 from datetime import UTC
 
 import msgspec
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from ingest._decoders import Decoded, Decoder, filters
+from ingest._decoders.naming import _captures
 from tests.decoders.support import decoder, reasons, send, source, values
 
 NATIVE = ["wearline/readings/#", "wearline/work-orders", "wearline/stock"]
@@ -95,6 +97,17 @@ def test_names_of_bare_values(pattern, topic, asset, signal):
     assert values(send(decoder(pattern, "value"), topic, "1")) == {asset: {signal: 1}}
 
 
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from(["a", ".", "*", "{n}"]), min_size=1, max_size=5).map("".join),
+    st.text("a.", max_size=7),
+)
+def test_tag_patterns_match_as_greedy_regular_expressions_do(pattern, tag):
+    expression = pattern.replace(".", r"\.").replace("*", ".*").replace("{n}", "(.+)")
+    expected = re.fullmatch(expression, tag)
+    assert _captures(pattern, tag) == (expected and [("n", text) for text in expected.groups()])
+
+
 def test_a_tag_that_does_not_fit_is_reported_unless_left_out():
     kepware = decoder("k", "kepware", tag="{asset}-{signal}", exclude=["_System*"])
     decoded = send(kepware, "k", tags(Amps=1, _System__Time=2))
@@ -146,7 +159,6 @@ def test_two_tags_that_get_one_name_are_reported():
         ({"format": "native"}, "matches no native topic"),
         ({"asset": "{machine}"}, "{machine} is not a name"),
         ({"tag": "{asset.{signal}"}, "brace"),
-        ({"tag": "*.*.*.*.*"}, "at most 4"),
         ({"rebirth": True}, "rebirth needs"),
         ({"paths": {"time": "t"}}, 'need format = "json"'),
         ({"format": "json", "paths": {"tiem": "t"}}, "paths.tiem is unknown"),
