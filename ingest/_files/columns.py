@@ -1,6 +1,6 @@
 """Tells from a table's header what it holds, and which column is which field."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,9 +9,9 @@ from ingest._files import vocabulary
 from ingest._files.cells import UnsettledError, fold, text_of
 from ingest._files.date_layouts import is_time_of_day, is_written_date
 from ingest._files.dates import TimeColumns, looks_like_time
-from ingest._files.settings import ANY_OTHER_TYPE, ORDER_TYPES, STOCK_KINDS, FileSettings
+from ingest._files.settings import ANY_OTHER_TYPE, ORDER_TYPES, FileSettings
 from ingest._files.tables import Table
-from ingest._files.vocabulary import Names, folded
+from ingest._files.vocabulary import KIND_WORDS, TYPE_WORDS, Names, folded, in_messages
 from ingest.events import InputError
 
 Kind = Literal["readings", "work orders", "stock"]
@@ -117,17 +117,20 @@ def _kind(table: Table) -> Kind:
     def in_stock(name: str) -> list[int]:
         return _has(table, vocabulary.STOCK, name)
 
-    stated = {fold(word) for word in table.settings.types}
-    types = {*stated, *vocabulary.TYPE_WORDS, *ORDER_TYPES, "cm", "pm", "em"}
+    def holds_words(columns: list[int], name: str, words: Mapping[str, str]) -> bool:
+        known = {*map(fold, table.settings.types), *words}
+        return any(
+            _mostly(table, c, lambda text: fold(text) in known or bool(in_messages(name, text)))
+            for c in columns
+        )
+
     has_start = bool(in_orders("opened", slice(-1)))
-    if in_stock("part") and in_stock("quantity") and not in_orders("opened", slice(0)):
-        # A production log has parts and quantities too, but for a machine.
-        kinds = {*stated, *vocabulary.KIND_WORDS, *STOCK_KINDS}
-        is_kind = any(fold(t) in kinds for c in in_stock("kind") for t in _sample(table, c))
-        if is_kind or not in_orders("asset"):
-            return "stock"
-    typed = any(fold(text) in types for c in in_orders("type") for text in _sample(table, c))
-    if typed or in_orders("opened", slice(0)):
+    has_opened = bool(in_orders("opened", slice(0)))
+    # A production log has parts and quantities too, but for a machine.
+    is_movement = holds_words(in_stock("kind"), "kind", KIND_WORDS) or not in_orders("asset")
+    if in_stock("part") and in_stock("quantity") and is_movement and not has_opened:
+        return "stock"
+    if has_opened or holds_words(in_orders("type"), "type", TYPE_WORDS):
         return "work orders"
     if _has(table, vocabulary.READINGS, "value"):
         return "readings"

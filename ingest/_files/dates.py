@@ -142,10 +142,9 @@ class DateReader:
         is_new[1:] = texts[1:] != texts[:-1]
         firsts = np.flatnonzero(is_new)
         repeats = np.diff(firsts, append=len(texts))
-        times, valid, is_local, has_clock = (
-            np.repeat(array, repeats) for array in self._parse(texts[firsts], chunk.lines[firsts])
-        )
-        moments = Moments(times, valid)
+        times, *flags = self._parse(texts[firsts], chunk.lines[firsts])
+        valid, is_local, has_clock = (np.repeat(flag, repeats) for flag in flags)
+        moments = Moments(np.repeat(times, repeats), valid)
         for row in np.flatnonzero(~valid).tolist():
             text = texts[row].decode(errors="replace").strip()
             if not means_nothing(text) and not _NULL_DATE.fullmatch(texts[row].strip()):

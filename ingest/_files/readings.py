@@ -44,6 +44,8 @@ class _BadValues:
     """Held back to the end of the file, when it is known whether the signal is simply text."""
 
     count: int = 0
+    # Whether one of them was in a row with no good value, which is thus refused.
+    cost_a_row: bool = False
     named: list[tuple[int, str, str]] = field(default_factory=list)
 
 
@@ -210,13 +212,14 @@ class ReadingsReader:
         signals: _Names | None,
     ) -> None:
         spoiled: set[int] = set()
+        good_values = filled.sum(axis=1).tolist() if any(bad_values) else []
         for place, problems in enumerate(bad_values):
             for row in sorted(problems.keys() - refused.keys()):
                 signal = signals.names[signals.codes[row]] if signals else self._signals[place]
-                self._hold(signal, chunk, row, problems[row])
+                self._hold(signal, chunk, row, problems[row], not good_values[row])
                 spoiled.add(row)
         # A row with a bad value and no good one is refused, and named with its value.
-        emptied = int((~filled[list(spoiled)].any(axis=1)).sum())
+        emptied = sum(not good_values[row] for row in spoiled)
         self._tally.report.rows += emptied
         self._tally.report.refused += emptied
         self._tally.load(len(chunk) - len(refused) - emptied)
@@ -226,12 +229,13 @@ class ReadingsReader:
         for bad_row in sorted(bad_rows + chunk.bad_rows, key=lambda row: row.line):
             self._tally.refuse(bad_row, bad_row.problem or "")
 
-    def _hold(self, signal: str, chunk: Chunk, row: int, reason: str) -> None:
+    def _hold(self, signal: str, chunk: Chunk, row: int, reason: str, is_all: bool) -> None:
         if (bad := self._bad.get(signal)) is None:
             # Text signals count towards the limit on series, which so bounds them too.
             self._series.number("", signal)
             bad = self._bad[signal] = _BadValues()
         bad.count += 1
+        bad.cost_a_row |= is_all
         if not bad.named or (len(bad.named) < MAX_NAMED_BAD_VALUES and self._held < _MAX_HELD):
             self._held += 1
             cells = [chunk.cell(row, column) for column in range(min(len(chunk.columns), 20))]
@@ -269,13 +273,8 @@ class ReadingsReader:
         complaints = []
         text_signals = set(textual)
         for signal, bad in self._bad.items():
-            # In a wide file, a column of remarks costs no row and is no fault.
-            if (
-                signal in text_signals
-                and not self._is_long
-                and self._counts
-                and not self._counts[signal]
-            ):
+            # A column of remarks beside the readings is no fault.
+            if not self._counts[signal] and not bad.cost_a_row:
                 continue
             named = bad.named[:1] if signal in text_signals else bad.named
             line, reason, text = named[-1]

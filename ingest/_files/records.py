@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, datetime, tzinfo
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -19,7 +18,8 @@ from ingest._files.dates import DateReader, Moments
 from ingest._files.report import Tally
 from ingest._files.settings import ANY_OTHER_TYPE, ORDER_STATUSES, ORDER_TYPES, STOCK_KINDS
 from ingest._files.tables import Table
-from ingest.events import InputError, OrderPatch, StockMovement, WorkOrder, to_datetime
+from ingest._files.vocabulary import in_messages
+from ingest.events import InputError, StockMovement, WorkOrder, to_datetime
 
 MAX_RECORDS = 1_000_000
 
@@ -169,7 +169,7 @@ class RecordReader:
         return (
             self._stated_types.get(folded)
             or known.get(folded)
-            or _in_messages(self._type_field, folded)
+            or in_messages(self._type_field, folded)
         )
 
     def _type(self, word: str | None) -> str | None:
@@ -207,7 +207,7 @@ class RecordReader:
 
     def _read_status(self, fields: Fields) -> None:
         word = fields.pop("status")
-        status = self._stated_statuses.get(fold(word)) or _in_messages("status", _status(word))
+        status = self._stated_statuses.get(fold(word)) or in_messages("status", _status(word))
         if status is not None:
             fields["status"] = status
         elif "closed" not in fields:
@@ -257,18 +257,6 @@ class RecordReader:
             if self._occurrences[identity] > 1:
                 identity = _digest(identity, self._occurrences[identity])
         return msgspec.structs.replace(movement, id=identity)
-
-
-@lru_cache(maxsize=1024)
-def _in_messages(field: str, word: str) -> str | None:
-    """What the word means as a message's `type`, `status` or `kind`, if anything."""
-    try:
-        if field == "kind":
-            return _fields.stock_movement({"part": "p", field: word, "quantity": 0}, UTC, 0).kind
-        patch = _fields.work_order({"id": "o", field: word}, UTC)
-    except InputError:
-        return None
-    return patch.changes.get(field) if isinstance(patch, OrderPatch) else None
 
 
 def _unknown(field: str, word: str, meanings: tuple[str, ...]) -> InputError:

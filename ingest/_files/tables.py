@@ -133,7 +133,13 @@ class Table:
 
     def chunks(self, hints: Hints | None = None) -> Iterator[Chunk]:
         with reading(self.path):
-            yield from self.source.chunks(self._shape, hints)
+            for chunk in self.source.chunks(self._shape, hints):
+                # A header that ends in a separator has a column that ought to stay empty.
+                beyond = (chunk.labels(c).values for c in range(self._width, len(chunk.columns)))
+                if any(text_of(cell) for cells in beyond for cell in cells):
+                    yield self._shape([chunk.row(row) for row in range(len(chunk))])
+                else:
+                    yield Chunk(chunk.lines, chunk.columns[: self._width], chunk.bad_rows)
 
     def rows(self) -> Iterator[Row]:
         """Every row in order. One with a `problem` is to be reported, not read."""

@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from datetime import UTC
+from functools import lru_cache
 
+from ingest._fields import stock_movement, work_order
 from ingest._files.cells import fold
 from ingest._files.settings import FileSettings
+from ingest.events import InputError, OrderPatch
 
 # For each field its other names, best first; names of one rank share a string. The field's own
 # name outranks them all. Two columns of one rank are ambiguous, and the user is asked.
@@ -212,6 +216,18 @@ _KNOWN = frozenset(
     for field, ranks in fields.items()
     for name in folded(",".join((field, *ranks, EITHER_HOURS, _LIFE_NAMES)))
 )
+
+
+@lru_cache(maxsize=1024)
+def in_messages(field: str, word: str) -> str | None:
+    """What the word means as a message's `type`, `status` or `kind`, if anything."""
+    try:
+        if field == "kind":
+            return stock_movement({"part": "p", field: word, "quantity": 0}, UTC, 0).kind
+        patch = work_order({"id": "o", field: word}, UTC)
+    except InputError:
+        return None
+    return patch.changes.get(field) if isinstance(patch, OrderPatch) else None
 
 
 def spellings(name: str) -> set[str]:

@@ -31,8 +31,8 @@ EXPORTS = {
     "Hora inicio avería;Fin real;"
     "Status del sistema;Pto.tbjo.resp.;Trabajo real;Costes tot.reales\n"
     "4001;PM01;;P-101;Seal;21.03.2026;08:30:00;23.03.2026;CTEC NOTI;MECH;3,5 H;1.250,50",
-    "Maximo": "WONUM,WORKORDERID,DESCRIPTION,ASSETNUM,WORKTYPE,STATUS,REPORTDATE,ACTSTART,ACTFINISH,"
-    "CREWID,ACTLABHRS,ACTTOTALCOST\n"
+    "Maximo": "WONUM,WORKORDERID,DESCRIPTION,ASSETNUM,WORKTYPE,STATUS,REPORTDATE,ACTSTART,"
+    "ACTFINISH,CREWID,ACTLABHRS,ACTTOTALCOST\n"
     "4001,77,Seal,P-101,EM,COMP,3/21/26 8:30 AM,3/22/26 9:00 AM,3/23/26 12:00 AM,"
     'MECH,3:30,"$1,250.50"',
     "Maximo in Spanish": "Orden de trabajo;Descripción;Activo;Tipo de trabajo;Estado;"
