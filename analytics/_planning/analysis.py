@@ -24,6 +24,7 @@ from analytics._planning.system import System
 from ingest.events import Floats, InputError
 
 _NAMES_IN_A_NOTE = 8
+_FAR_LOWER = 0.8
 
 
 def analyse(plan: PlanFile, system: System) -> report.Report:
@@ -218,6 +219,8 @@ def _policy_notes(
             continue
         if policy.feasible and policy.simulation is None:
             yield f"The {name} policy has too many failures between its stops to simulate."
+        if policy.feasible and (policy.availability or 1.0) < (availability or 0.0) * _FAR_LOWER:
+            yield f"The {name} policy gives up much availability. Set or raise min_availability."
         if policy.interval is None or plan.max_interval is None:
             continue
         if not policy.feasible and (availability or 0.0) >= plan.min_availability:

@@ -39,6 +39,10 @@ class Cycle(NamedTuple):
         return self.cost / (self.up + self.down)
 
 
+def _repeated(values: tuple[float, float, float], intervals: Floats) -> Floats:
+    return np.array(values)[:, None].repeat(len(intervals), axis=1)
+
+
 @dataclass(frozen=True)
 class Repairable:
     """A unit with a life. With no `repair`, its availability is unknown and no time is lost."""
@@ -77,32 +81,34 @@ class Repairable:
         return self.costs.failure_cost + (self.costs.planned_cost if renews else 0.0)
 
     @property
-    def lifetime(self) -> float:
-        """The operating hours that stand for never being overhauled."""
-        return self.imperfect.time_to(_FAILURES_OF_A_LIFETIME) if self.imperfect else NEVER
+    def lifetime(self) -> float | None:
+        """For a unit that gets worse, the operating hours that stand for never being overhauled."""
+        if self.imperfect and self.imperfect.shape > 1:
+            return self.imperfect.time_to(_FAILURES_OF_A_LIFETIME)
+        return None
 
     def unmaintained(self, policy: Policy) -> tuple[float, float, float]:
         return self.run.mean, self.mean_repair, self.cost_of_failure(policy)
 
-    def cycle(self, policy: Policy, intervals: Floats) -> Cycle:
-        never = self.unmaintained(policy)
-        if self.costs is None:
-            return Cycle(*(np.full(intervals.shape, value) for value in never))
-        if self.imperfect:
-            never = (self.lifetime / _FAILURES_OF_A_LIFETIME, *never[1:])
-        planned = np.isfinite(intervals)
-        cycle = self._planned(policy, np.where(planned, intervals, 1.0), self.costs)
-        return Cycle(*(np.where(planned, *pair) for pair in zip(cycle, never, strict=True)))
+    def cycle(self, policy: Policy, intervals: Floats) -> Floats:
+        """The three rows of a `Cycle`."""
+        rows = _repeated(self.unmaintained(policy), intervals)
+        if self.costs and (lifetime := self.lifetime):
+            rows[0] = lifetime / _FAILURES_OF_A_LIFETIME
+        planned = intervals < NEVER
+        if self.costs and planned.any():
+            rows[:, planned] = self._planned(policy, intervals[planned], self.costs)
+        return rows
 
     def _planned(self, policy: Policy, intervals: Floats, costs: Costs) -> Cycle:
         stops: Floats | float = 1.0
         if policy == "block":
-            failures = self._failures_in_block(intervals)
+            failures = self._failures(intervals, self.mean_repair)
             up = np.maximum(intervals - self.mean_repair * failures, 0.0)
             repairing = intervals - up
         else:
             if self.imperfect:
-                up, failures = intervals, self.imperfect.failures(intervals)
+                up, failures = intervals, self._failures(intervals, 0.0)
             else:
                 up, failures = self.life.mean_up_to(intervals), self.life.cdf(intervals)
                 stops = 1 - failures
@@ -110,10 +116,14 @@ class Repairable:
         cost = costs.planned_cost + costs.failure_cost * failures
         return Cycle(up, repairing + costs.planned_downtime * stops, cost)
 
-    def _failures_in_block(self, intervals: Floats) -> Floats:
-        if self.imperfect:
-            return self.imperfect.failures(intervals, self.mean_repair)
-        return self._failure_count(intervals)
+    def _failures(self, intervals: Floats, mean_repair: float) -> Floats:
+        if not self.imperfect:
+            return self._failure_count(intervals)
+        failures = self.imperfect.failures(intervals, mean_repair)
+        if self.imperfect.shape > 1:
+            return failures
+        # A unit that improves with age gets no credit for failing less often than it does today.
+        return np.maximum(failures, intervals / (self.run.mean + mean_repair))
 
     @cached_property
     def _failure_count(self) -> renewal.FailureCount:
@@ -132,8 +142,8 @@ class _Unplanned:
     def unmaintained(self, policy: Policy) -> tuple[float, float, float]:
         return 1 - self.down_share, self.down_share, 0.0
 
-    def cycle(self, policy: Policy, intervals: Floats) -> Cycle:
-        return Cycle(*(np.full(intervals.shape, value) for value in self.unmaintained(policy)))
+    def cycle(self, policy: Policy, intervals: Floats) -> Floats:
+        return _repeated(self.unmaintained(policy), intervals)
 
 
 class StateModel(_Unplanned):

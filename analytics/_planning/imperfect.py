@@ -8,8 +8,8 @@ import numpy as np
 
 from ingest.events import Floats
 
-_PATHS = 4096
-_FAILURES = 192
+# Paths and failures on each: many paths where failures are few, and fewer where they average out.
+_EARLY, _LATE = (8192, 48), (384, 1500)
 # The table of failures reaches this far each way in the logarithm of time, as a power law.
 _FAR = 100.0
 
@@ -46,7 +46,12 @@ def _log_failures(shape: float, q: float, kijima: Literal[1, 2]) -> tuple[Floats
     """Expected failures against time, for a scale of 1."""
     from scipy.interpolate import PchipInterpolator
 
-    log_times, log_counts = _mean_hazard(ImperfectRepair(shape, 1.0, q, kijima))
+    model = ImperfectRepair(shape, 1.0, q, kijima)
+    first = np.geomspace(1e-4, 0.5, 40) ** (1 / shape)
+    times, early = _mean_hazard(model, first, *_EARLY)
+    later, late = _mean_hazard(model, times[-1:], *_LATE)
+    log_times = np.log(np.append(times, later[1:]))
+    log_counts = np.log(np.append(early, late[1:] + early[-1] - late[0]))
     dense = np.linspace(log_times[0], log_times[-1], 2048)
     counts = PchipInterpolator(log_times, log_counts)(dense)
     # A long chord, so that the pace at the end is not that of the last few paths.
@@ -60,22 +65,24 @@ def _log_failures(shape: float, q: float, kijima: Literal[1, 2]) -> tuple[Floats
     )
 
 
-def _mean_hazard(model: ImperfectRepair) -> tuple[Floats, Floats]:
+def _mean_hazard(
+    model: ImperfectRepair, first: Floats, paths: int, failures: int
+) -> tuple[Floats, Floats]:
     """The hazard gathered has the mean of the failure count, but is smooth, and exact at q = 1.
 
-    Every failure's draws are spread evenly over the paths, and are the same on every call.
+    It is given at the `first` times, then as far as every path goes. Each failure's draws are
+    spread evenly over the paths, and are the same on every call.
     """
-    edges = np.linspace(1, 1e-300, _PATHS + 1)
-    slice_means = np.diff(edges * np.log(edges) - edges) * _PATHS
-    hazards = np.random.default_rng(0).permuted(np.tile(slice_means, (_FAILURES, 1)), axis=1)
-    starts, ages, gathered = np.zeros((3, _FAILURES + 1, _PATHS))
+    edges = np.linspace(1, 1e-300, paths + 1)
+    slice_means = np.diff(edges * np.log(edges) - edges) * paths
+    hazards = np.random.default_rng(0).permuted(np.tile(slice_means, (failures, 1)), axis=1)
+    starts, ages, gathered = np.zeros((3, failures + 1, paths))
     for failure, hazard in enumerate(hazards):
         run, ages[failure + 1] = model.next_run(ages[failure], hazard)
         starts[failure + 1] = starts[failure] + run
         gathered[failure + 1] = gathered[failure] + hazard
-    early = np.geomspace(1e-4, 0.5, 40, endpoint=False) ** (1 / model.shape)
-    times = np.append(early, np.geomspace(0.5 ** (1 / model.shape), starts[-1].min(), 120))
+    times = np.append(first[:-1], np.geomspace(first[-1], starts[-1].min(), 64))
     current = np.array([np.searchsorted(path[1:], times) for path in starts.T]).T
     start, age, before = (np.take_along_axis(a, current, 0) for a in (starts, ages, gathered))
     so_far = before + (age + times[:, None] - start) ** model.shape - age**model.shape
-    return np.log(times), np.log(so_far.mean(axis=1))
+    return times, so_far.mean(axis=1)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Set
 
+from msgspec import field
+
 from analytics._assets import Section
 from analytics._findings import Phrase, phrase
 from analytics._planning.assets import AssetModel, Costs, Recommendation, SystemReport
@@ -12,7 +14,7 @@ from ingest.events import InputError, Result
 class SystemSettings(Section, frozen=True):
     # Its names are assets, so a name mentioned twice is one machine.
     structure: str
-    costs: dict[str, Costs] = {}
+    costs: dict[str, Costs] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         assets = _read(self).names
@@ -96,7 +98,7 @@ class LiveSystems:
                 "unfitted": len(report.unfitted),
             }
             fields: dict[str, float | str] = {
-                field: float(value) for field, value in values.items() if value is not None
+                key: float(value) for key, value in values.items() if value is not None
             }
             rows.append(Result("system", {"system": name}, fields, now))
         return rows

@@ -73,7 +73,7 @@ class Life:
     def cdf(self, t: Floats) -> Floats:
         return -np.expm1(-self.hazard(t))
 
-    @property
+    @cached_property
     def mean(self) -> float:
         return float(self._table[1][-1])
 

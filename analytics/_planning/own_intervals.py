@@ -94,7 +94,8 @@ class _Market:
     def _at_price(self, price: float, limits: Limits, barred: Floats) -> Choice:
         for _ in range(_ROUNDS):
             before, scores = self._columns, self._scores(price) + barred
-            scores[:, -1] *= 1 - MIN_GAIN
+            # No preventive work wins a near tie, and an exact one at no cost.
+            scores[:, -1] = np.nextafter(scores[:, -1] * (1 - MIN_GAIN), -1)
             self._columns = scores.argmin(axis=1)
             if np.array_equal(before, self._columns):
                 break

@@ -15,7 +15,7 @@ ZERO_CELSIUS = 273.15
 MAX_NAMED_STATES = 40
 
 Share = Annotated[float, Meta(ge=0, le=1)]
-Shape = Annotated[float, Meta(ge=0.05, le=1e4)]
+Shape = Annotated[float, Meta(ge=0.1, le=1e4)]
 Rate = Annotated[float, Meta(ge=1e-12, le=1e6)]
 Celsius = Annotated[float, Meta(ge=-250, le=3000)]
 

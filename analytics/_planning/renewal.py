@@ -40,14 +40,17 @@ class _Grid:
         return np.cumsum(np.fft.irfft(transform)[: self._cells] / self._damping)
 
     def tabulate(
-        self, transform: Callable[[float], Any], shortest: float, longest: float
+        self, transform: Callable[[float], Any], shortest: float, longest: float, *, join: bool
     ) -> tuple[Floats, Floats]:
+        """`join` starts each grid where the finer one ended, for a count whose error is a shift."""
         times, values, span = [np.zeros(1)], [np.zeros(1)], shortest
         while times[-1][-1] < longest:
-            level = self.times(span)
+            level, totals = self.times(span), self.cumulative(transform(span))
+            if join and len(times) > 1:
+                totals += values[-1][-1] - np.interp(times[-1][-1], level, totals)
             new = level > times[-1][-1]
             times.append(level[new])
-            values.append(self.cumulative(transform(span))[new])
+            values.append(totals[new])
             span *= _COARSER
         return np.concatenate(times), np.maximum(np.concatenate(values), 0.0)
 
@@ -62,7 +65,10 @@ class FailureCount:
         self._life, self._repair = life, repair
         self._cycle = life.mean + (repair.mean if repair else 0.0)
         self._table = _QUICK.tabulate(
-            self._later_failures, self._cycle / _COARSER, self._cycle * (_SETTLED_CYCLES - 1)
+            self._later_failures,
+            self._cycle / _COARSER,
+            self._cycle * (_SETTLED_CYCLES - 1),
+            join=True,
         )
 
     def _later_failures(self, span: float) -> Any:
@@ -90,6 +96,7 @@ def all_spent_by(lives: Sequence[Life], times: Floats) -> Floats:
         lambda span: np.prod([_FINE.transform(life, span) for life in lives], axis=0),
         shortest,
         longest,
+        join=False,
     )
     # The sum cannot be over before each life is, which also clears the transform's rounding.
     each_over = np.prod([life.cdf(times) for life in lives], axis=0)

@@ -88,11 +88,12 @@ class _Plan:
         self._planned_cost = costs.planned_cost if costs else 0.0
         self._planned_downtime = costs.planned_downtime if costs else 0.0
         self._on_calendar = policy == "block" and costs is not None
-        self._imperfect = unit.imperfect if unit.costs else None
-        self._life = unit.life if unit.costs else unit.run
+        if unit.costs and not costs:
+            self._interval = unit.lifetime or NEVER
+        self._imperfect = unit.imperfect if self._interval < NEVER else None
+        self._life = unit.run
         self.lives_a_cycle = 1.0
         if self._imperfect:
-            self._interval = self._interval if costs else unit.lifetime
             repair = unit.mean_repair if self._on_calendar else 0.0
             self.lives_a_cycle += float(self._imperfect.failures(np.array(self._interval), repair))
         elif self._on_calendar:
@@ -113,8 +114,13 @@ class _Plan:
 
     def spells(self) -> Iterator[standby.Spell]:
         while True:
-            batch = self.draw(max(_RUNS, self.cycles_for(_BATCH)))
+            batch = self.draw_spells(max(_RUNS, self.cycles_for(_BATCH)))
             yield from zip(*(part.tolist() for part in batch), strict=True)
+
+    def draw_spells(self, cycles: int) -> Cycle:
+        """Cycles cut into about a spell for each life, so that a spare is called on as often."""
+        pieces = round(self.lives_a_cycle)
+        return Cycle(*(np.maximum(part, 0.0).repeat(pieces) / pieces for part in self.draw(cycles)))
 
     def _repairs(self, count: int) -> Floats:
         return self._unit.repair.draw(self._rng, count) if self._unit.repair else np.zeros(count)
@@ -141,12 +147,9 @@ class _Plan:
 
 def _standby_runs(plans: list[_Plan], lives: int, rng: np.random.Generator) -> Cycle:
     """Each run starts at a random moment of the long run, since a spare may wait for years."""
-    samples = [plan.draw(_RUNS * max(2, plan.cycles_for(lives) // _RUNS)) for plan in plans]
-    hours = min(
-        plan.cycles_for(lives) * float((sample.up + sample.down).mean())
-        for plan, sample in zip(plans, samples, strict=True)
-    )
-    sources = [((max(up, 0.0), down, cost) for up, down, cost in p.spells()) for p in plans]
+    samples = [plan.draw_spells(max(_RUNS, plan.cycles_for(lives))) for plan in plans]
+    hours = lives * min(float((sample.up + sample.down).mean()) for sample in samples)
+    sources = [plan.spells() for plan in plans]
     histories = []
     for _ in range(_RUNS):
         order = rng.permutation(len(plans))

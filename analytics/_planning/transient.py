@@ -9,7 +9,7 @@ from analytics._planning.components import Repairable, StateModel
 from analytics._planning.system import System, set_group
 
 # After this many lives a standby group is taken to be in its long run.
-_SETTLED_LIVES = 50
+_SETTLED_LIVES = 20
 # Any more units than this, and those that can be down together make too many states.
 _MAX_UNITS = markov.MAX_STATES - 1
 
