@@ -17,6 +17,9 @@ from analytics._repair.grp import RepairFit
 from analytics._repair.history import History, Runs
 from ingest.events import Floats
 
+# Far beyond any hazard that leaves a chance of survival, and far from overflow.
+CERTAIN = 1e9
+
 _SPELL_FAILURES = 10
 # The weights tried for the model, in failures: the gamma's shape.
 _WEIGHTS = np.geomspace(0.5, 200, 27)
@@ -82,4 +85,4 @@ def _spells(fit: RepairFit, histories: Sequence[History]) -> list[tuple[float, f
 def _hazards(fit: RepairFit, runs: Runs) -> Floats:
     starts = runs.starting_ages(fit.q, fit.model == "kijima2") / fit.scale
     hazards = (starts + runs.lengths / fit.scale) ** fit.shape - starts**fit.shape
-    return np.minimum(np.nan_to_num(hazards, nan=1e9), 1e9)
+    return np.asarray(np.fmin(hazards, CERTAIN))

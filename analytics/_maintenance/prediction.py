@@ -7,14 +7,11 @@ from functools import cached_property
 from msgspec import structs
 
 from analytics._life.estimates import Estimate
-from analytics._maintenance.level import Level, latest_spell
+from analytics._maintenance.level import CERTAIN, Level, latest_spell
 from analytics._maintenance.refits import ModeFit
 from analytics._maintenance.timeline import Record, Timeline
 from analytics._repair.grp import RepairFit
 from analytics._repair.outlook import Outlook
-
-# Far beyond any hazard that leaves a chance of survival, and far from overflow.
-_CERTAIN = 1e9
 
 
 @dataclass
@@ -83,5 +80,5 @@ class Prediction:
         try:
             hazard = math.pow((age + end) / scale, shape) - math.pow((age + start) / scale, shape)
         except OverflowError:
-            return _CERTAIN if end > start else 0.0
-        return min(hazard, _CERTAIN)
+            return CERTAIN if end > start else 0.0
+        return min(hazard, CERTAIN)

@@ -31,6 +31,8 @@ _WORSENING_REPEATS = 365 * DAY
 _CLEAR_SHARE = 0.5
 # An alert ends after this many horizons without a failure: the asset has outlived its model.
 _LAPSE_HORIZONS = 3
+# No fit is good enough to say 100%.
+_SHOWN_AS_CERTAIN = 0.99
 
 _News = Literal["worn", "worsening"]
 
@@ -71,15 +73,16 @@ class RiskWatch:
         news = self._news(asset, prediction, now)
         if not news or (news == "worsening" and known and now - known.time < _WORSENING_REPEATS):
             return []
-        if prediction.fit.failures < FEW_FAILURES and not self._is_sure(mode, prediction, now):
+        few = prediction.fit.failures < FEW_FAILURES
+        if few and not (mode == ANY_MODE and news == "worn" and self._is_sure(prediction, now)):
             return []
         self.warned.setdefault(asset, {})[mode] = Warned(prediction.record.last_stop, now)
         return [_finding(asset, mode, news, prediction, self._settings.horizon_days, now)]
 
-    def _is_sure(self, mode: str, prediction: Prediction, now: int) -> bool:
-        """A few failures can look regular by chance, the more so in one mode among several."""
+    def _is_sure(self, prediction: Prediction, now: int) -> bool:
+        """A few failures can look regular by chance, so the whole interval must pass."""
         days, threshold = self._settings.horizon_days, self._settings.risk_threshold
-        return mode == ANY_MODE and prediction.risk_estimate(days, now).low >= threshold
+        return prediction.risk_estimate(days, now).low >= threshold
 
     def _follow(self, asset: str, mode: str, known: Warned, now: int) -> list[Finding]:
         settings, prediction = self._settings, self._models.predict(asset, mode, now)
@@ -128,6 +131,13 @@ def describe(prediction: Prediction, mode: str, days: float, now: int) -> Phrase
     else:
         basis = phrase("{failures} failures of type {type}", failures=failures, type=kind)
     event = phrase("a failure") if mode == ANY_MODE else phrase("a failure by {mode}", mode=mode)
+    if risk.value > _SHOWN_AS_CERTAIN:
+        return phrase(
+            "Judging by {basis}, {event} within {days:g} days is very likely.",
+            basis=basis,
+            event=event,
+            days=float(days),
+        )
     return phrase(
         "Judging by {basis}, the chance of {event} within {days:g} days is {risk:.0f}% "
         "({low:.0f} to {high:.0f}%).",
@@ -136,7 +146,7 @@ def describe(prediction: Prediction, mode: str, days: float, now: int) -> Phrase
         days=float(days),
         risk=100 * risk.value,
         low=100 * risk.low,
-        high=100 * risk.high,
+        high=100 * min(risk.high, _SHOWN_AS_CERTAIN),
     )
 
 
