@@ -16,9 +16,15 @@ from ingest.events import InputError
 
 Kind = Literal["readings", "work orders", "stock"]
 
-DATED_FIELDS = ("time", "opened", "closed", "due", "updated")
+DATED_FIELDS = ("time", "opened", "created", "closed", "due", "updated")
 NUMBER_FIELDS = ("value", "estimated_hours", "labor_hours", "cost", "quantity")
-_FIELDS = {*vocabulary.READINGS, *vocabulary.ORDERS, *vocabulary.STOCK, *vocabulary.LIFE_FIELDS}
+_FIELDS = {
+    "created",
+    *vocabulary.READINGS,
+    *vocabulary.ORDERS,
+    *vocabulary.STOCK,
+    *vocabulary.LIFE_FIELDS,
+}
 _REQUIRED = {
     "readings": ("time",),
     "work orders": ("asset", "type", "opened"),
@@ -85,6 +91,7 @@ def understand(table: Table) -> Columns:
     if kind == "readings":
         _complete_readings(table, columns)
     if kind == "work orders":
+        _add_creation_date(table, columns)
         _check_hours(table, columns)
     _check_required(table, columns)
     _pair_clocks(table, columns)
@@ -156,12 +163,8 @@ def _best(table: Table, columns: Columns, name: str, ranks: tuple[str, ...]) -> 
     ]
     if name in DATED_FIELDS:
         by_rank = [[c for c in rank if not _is_clock(table, c)] for rank in by_rank]
-        dated = [[c for c in rank if _mostly(table, c, looks_like_time)] for rank in by_rank]
-        # A column with dates in it goes before one with a better name and none, except that
-        # an order not yet finished has no finish date.
-        by_rank = by_rank if name == "closed" else [*dated, *by_rank]
-        if name == "opened":
-            by_rank = [[c for c in rank if _is_full(table, c)] for rank in dated] + by_rank
+        # A column that may hold dates goes before one that has a better name but other content.
+        by_rank = [[c for c in rank if _may_hold_dates(table, c)] for rank in by_rank] + by_rank
     best = next(filter(None, by_rank), None)
     if best and len(best) > 1 and name not in _FIRST_WILL_DO:
         raise table.ambiguous(name, best)
@@ -172,8 +175,20 @@ def _is_clock(table: Table, column: int) -> bool:
     return _mostly(table, column, is_time_of_day)
 
 
-def _is_full(table: Table, column: int) -> bool:
-    return all(map(text_of, table.sample.labels(column).values))
+def _may_hold_dates(table: Table, column: int) -> bool:
+    texts = [text for text in _sample(table, column) if text.strip("0./-")]
+    return not texts or any(map(looks_like_time, texts))
+
+
+def _add_creation_date(table: Table, columns: Columns) -> None:
+    """Only a breakdown has a time of failure, so other orders need another date."""
+    failure, *others = vocabulary.ORDERS["opened"]
+    if columns.fields.get("opened") in table.columns_among(set(folded(failure))):
+        created = table.mapped("created")
+        if created is None:
+            created = _best(table, columns, "created", tuple(others))
+        if created is not None:
+            columns.fields["created"] = created
 
 
 def _complete_readings(table: Table, columns: Columns) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +32,9 @@ _CENTURY_TURNS_AT = 70
 # A smaller number is before 1973, and so more likely a slip than a time.
 _SMALLEST_EPOCH = 10**8
 _ORDER_NAMES = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
+_ZONE_IN_TITLE = re.compile(
+    r"(?:utc|gmt)(?![a-z]) ?(?:(?P<sign>[-+])(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9]))?)?"
+)
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00)?(\.0+)?$| 12:00(:00)? AM$")
 # With fewer digits, a spreadsheet has rounded the time away.
 _EXPONENT = re.compile(r"0\.0{6,}e\+?00?")
@@ -105,13 +108,21 @@ def _by_shape(texts: NDArray[Any]) -> Iterator[tuple[str, Indices, Characters]]:
         )
 
 
+def _zone_in(title: str) -> tzinfo | None:
+    """The zone of a column named `Time (UTC)` or `Date Time, GMT-05:00`."""
+    if (found := _ZONE_IN_TITLE.search(title.lower())) is None:
+        return None
+    offset = timedelta(hours=int(found["hours"] or 0), minutes=int(found["minutes"] or 0))
+    return timezone(-offset if found["sign"] == "-" else offset)
+
+
 class DateReader:
     """Holds what one file has shown about the order of day and month, and about its clock."""
 
     def __init__(self, table: Table, columns: Sequence[TimeColumns], zone: tzinfo) -> None:
         self._table = table
         self._columns = columns
-        self._clock = LocalClock(zone)
+        self._clock = LocalClock(_zone_in(table.header[columns[0].date]) or zone)
         self._order: str | None = table.settings.date_order
         # For each order, the first date that can be read in no other.
         self._witnesses: dict[str, str] = {}

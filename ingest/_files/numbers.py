@@ -63,6 +63,10 @@ def _possible_marks(found: re.Match[str]) -> str:
     return marks
 
 
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(_UNITS, unicodedata.normalize("NFKC", text[:_LONGEST_NUMBER])))
+
+
 def count_marks(cells: Iterable[Cell]) -> Counter[str]:
     """How many cells make sense with only a decimal point, and with only a decimal comma."""
     texts = {cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)}

@@ -183,6 +183,8 @@ class RecordReader:
     def _order(self, fields: Fields, complaints: list[str]) -> WorkOrder:
         if "location" in fields:
             fields.setdefault("asset", fields["location"])
+        if "created" in fields:
+            fields.setdefault("opened", fields["created"])
         if "status" in fields:
             self._read_status(fields)
         earlier = self._records.orders.get(fields.get("id", ""))

@@ -14,7 +14,7 @@ from ingest._files.date_layouts import is_written_date
 from ingest._files.delimited import DelimitedFile
 from ingest._files.header import extent
 from ingest._files.json_lines import JsonLines
-from ingest._files.numbers import AmbiguousNumberError, NumberColumn, count_marks
+from ingest._files.numbers import AmbiguousNumberError, NumberColumn, count_marks, is_unit
 from ingest._files.settings import FileSettings
 from ingest._files.text import detect_encoding, open_text, reading
 from ingest._files.vocabulary import Vocabulary, spellings
@@ -270,7 +270,8 @@ class Table:
         over_numbers = [above for above, value in pairs if above and value[:1].isdigit()]
         over_words = [above for above, value in pairs if above and value[:1].isalpha()]
         return (
-            bool(over_numbers)
+            len(below[0].cells) > 1
+            and any(is_unit(text) or not text.isalnum() for text in over_numbers)
             and all(_UNIT.fullmatch(text) and not text.isdigit() for text in over_numbers)
             and not any(text[0].isalnum() for text in over_words)
         )

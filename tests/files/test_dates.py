@@ -87,6 +87,16 @@ def test_date_and_time_in_two_columns(read):
     assert result.times == [at("2026-03-21 14:30"), at("2026-03-22 00:00")]
 
 
+@pytest.mark.parametrize(("title", "hour"), [("time", 7), ("Time (UTC)", 8), ("At GMT-05:00", 13)])
+def test_a_zone_in_the_header_overrules_the_setting(read, title, hour):
+    result = read(f"{title},x\n2026-03-01 08:00,1\n", zone="Europe/Madrid")
+    assert result.times == [at(f"2026-03-01 {hour:02}:00")]
+
+
+def test_a_bad_first_row_is_not_taken_for_units(read):
+    assert read("time,x\nsoon,tbd\n2026-03-01,2\n").lines == [2]
+
+
 def test_elapsed_seconds_never_turn_into_excel_dates(read):
     assert read(series(0, 3600, 46800)).times == [0, HOUR, 13 * HOUR]
 

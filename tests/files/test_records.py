@@ -51,8 +51,16 @@ def test_exports_are_recognised(read, system):
 def test_how_the_columns_were_understood_is_told(read):
     understood = read(EXPORTS["SAP"]).understood
     assert "opened: 'Malfunct. start' and 'Malf. start time'" in understood
-    assert "not used: 'Description', 'Created on'" in understood
+    assert "not used: 'Description'" in understood
     assert "'PM01' is corrective" in understood
+
+
+def test_an_order_with_no_time_of_failure_opens_when_it_was_created(read):
+    result = read(
+        "Equipment,Order type,Malfunction start,Created on\n"
+        "P,PM01,2026-03-01,2026-03-02\nP,PM02,,2026-03-03\n"
+    )
+    assert [o.opened for o in result.records] == [at("2026-03-01 00:00"), at("2026-03-03 00:00")]
 
 
 def test_map_names_the_rest(read):
