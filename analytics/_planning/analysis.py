@@ -208,7 +208,10 @@ def _component_notes(plan: PlanFile, system: System, simulated: bool) -> Iterato
                 ", ".join(names[:_NAMES_IN_A_NOTE]) + (more > 0) * f" and {more} more"
             )
     if simulated:
-        yield f"The mission's availability rests on {HISTORIES:,} simulated standby histories."
+        yield (
+            f"The mission's availability rests on {HISTORIES:,} simulated standby histories, so "
+            "its last digits are chance."
+        )
 
 
 def _policy_notes(

@@ -96,7 +96,7 @@ class FasterRepair:
 
     def _just_enough(self, direction: Floats, target: float) -> Floats:
         reach = np.geomspace(1e-3 / direction.max(), 2 / direction.min(), 100)
-        along = np.minimum(np.outer(direction, reach), 1.0)
+        along: Floats = np.minimum(np.outer(direction, reach), 1.0)
         return along[:, int(np.argmax(self._unavailability(along) <= target))]
 
     def _descend(self, start: Floats, target: float) -> Floats:
