@@ -96,8 +96,8 @@ class FasterRepair:
 
     def _just_enough(self, direction: Floats, target: float) -> Floats:
         reach = np.geomspace(1e-3 / direction.max(), 2 / direction.min(), 100)
-        along: Floats = np.minimum(np.outer(direction, reach), 1.0)
-        return along[:, int(np.argmax(self._unavailability(along) <= target))]
+        along = np.minimum(np.outer(direction, reach), 1.0)
+        return np.asarray(along[:, np.argmax(self._unavailability(along) <= target)])
 
     def _descend(self, start: Floats, target: float) -> Floats:
         from scipy.optimize import minimize
@@ -111,7 +111,7 @@ class FasterRepair:
             return np.asarray(self._full_costs * self._exponents * powers / scale)
 
         def margin(depths: Floats) -> Floats:
-            return (target - self._unavailability(depths[:, None])) / span - _SLACK
+            return np.asarray((target - self._unavailability(depths[:, None])) / span - _SLACK)
 
         def margin_slopes(depths: Floats) -> Floats:
             values = self._unavailability(depths[:, None] - steps)
