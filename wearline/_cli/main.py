@@ -11,6 +11,7 @@ from wearline import __version__
 from wearline._cli import daily, history, serving, setup
 from wearline._cli.fit import fit
 from wearline._cli.plan import plan
+from wearline._cli.report import report
 from wearline._cli.shared import warn
 
 app = typer.Typer(
@@ -40,7 +41,7 @@ for _command in (
     *(serving.demo, serving.run, setup.init, setup.check),
     *(history.replay, history.import_history, fit, plan),
     *(daily.status, daily.alerts, daily.ack, daily.silence, daily.relearn, daily.label),
-    *(daily.rejected, daily.backup),
+    *(daily.rejected, report, daily.backup),
 ):
     app.command(_command.__name__.removesuffix("_history"))(_command)
 

@@ -1,5 +1,6 @@
 """The web server, on a thread of its own."""
 
+import asyncio
 import contextlib
 import socket
 import threading
@@ -7,42 +8,51 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import uvicorn
-from starlette.applications import Starlette
-from starlette.requests import Request
-from starlette.responses import PlainTextResponse
-from starlette.routing import Route
 
-from ingest._database import connect
+from wearline._page.routes import application
 
 if TYPE_CHECKING:
     from wearline._service.service import Service
 
+_STOP_SECONDS = 2
 
-def chart_for_email(service: "Service", asset: str) -> bytes | None:
-    return None
+
+class _QuietServer(uvicorn.Server):
+    """Sleeps until it is told to stop, where uvicorn would wake ten times a second to look."""
+
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self._stop = asyncio.Event()
+        self._loop: asyncio.AbstractEventLoop | None = None
+
+    async def main_loop(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        if not self.should_exit:
+            await self._stop.wait()
+
+    def stop(self) -> None:
+        self.should_exit = True
+        if self._loop is not None:
+            with contextlib.suppress(RuntimeError):  # The loop has closed already.
+                self._loop.call_soon_threadsafe(self._stop.set)
 
 
 @contextlib.contextmanager
 def serve(service: "Service", listener: socket.socket) -> Iterator[None]:
-    async def healthz(request: Request) -> PlainTextResponse:
-        problem = service.unhealthy()
-        return PlainTextResponse(problem or "ok", 503 if problem else 200)
-
-    def metrics(request: Request) -> PlainTextResponse:
-        with contextlib.closing(connect(service.store)) as connection:
-            vitals = service.vitals(connection)
-        counted = ("messages", "readings", "duplicates", "rejected")
-        lines = [f"wearline_{name}_total {vitals.counters.get(name, 0)}" for name in counted]
-        gauges = ("analysis_lag_seconds", "influxdb_lag_seconds", "open_alerts", "journal_bytes")
-        lines += [f"wearline_{name} {getattr(vitals, name)}" for name in gauges]
-        return PlainTextResponse("\n".join(lines) + "\n")
-
-    app = Starlette(routes=[Route("/healthz", healthz), Route("/metrics", metrics)])
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, ws="none"))
+    config = uvicorn.Config(
+        application(service),
+        log_config=None,
+        access_log=False,
+        ws="none",
+        lifespan="off",
+        proxy_headers=False,
+        timeout_graceful_shutdown=1,
+    )
+    server = _QuietServer(config)
     thread = threading.Thread(target=server.run, args=([listener],), name="page", daemon=True)
     thread.start()
     try:
         yield
     finally:
-        server.should_exit = True
-        thread.join(2)
+        server.stop()
+        thread.join(_STOP_SECONDS)
