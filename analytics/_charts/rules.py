@@ -8,7 +8,7 @@ from ingest.events import Floats
 RULES = 10
 
 # Rule 9 looks for periods of 4 to 32 points, in a window that holds the longest twice.
-_HALF_PERIODS = np.arange(2, 17)
+_HALF_PERIODS = range(2, 17)
 _CYCLE_WINDOW = 64
 # Four standard errors of an autocorrelation in that window.
 _CYCLE_CORRELATION = 0.5
@@ -16,7 +16,7 @@ _CYCLE_CORRELATION = 0.5
 _NEAR = 0.1
 
 # The verdict on a point depends on no more than this many points before it.
-MEMORY = _CYCLE_WINDOW + 2 * int(_HALF_PERIODS[-1])
+MEMORY = _CYCLE_WINDOW + 2 * _HALF_PERIODS[-1]
 
 
 def rule_hits(z: Floats) -> Flags:

@@ -1,24 +1,34 @@
 """From scores to one alert for each fault."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from analytics._charts.series import Flags, run_lengths
-from analytics._health.evidence import Scores
+from analytics._health.evidence import CALM
 from analytics._health.frames import Recent
-from analytics._health.story import Story
+from analytics._health.story import Story, Stretch
+from analytics._states import State, States
 
-# Frames in a row beyond an alarm limit before anyone is told.
-PERSISTENCE = 10
-# An alert ends when the signals that it names have been within this share of their limits...
-CALM = 0.6
-# ...for this many frames; four times as many each time that it comes back soon after.
+# An alert ends when the signals that it names have been calm for this many frames; four times
+# as many each time that it comes back soon after.
 _CALM_FRAMES = 60
 _MOST_CALM_FRAMES = 3840
 _SOON = 30  # times the calm frames
 # An alert becomes critical when the deviation has grown this many times since it was raised.
 _WORSENING = 3.0
+# A lighter load that has been let pass this many times in a row becomes a mode.
+_EASED_TO_MODE = 10
+
+
+@dataclass(frozen=True, slots=True)
+class News:
+    """The alert was raised or has changed; with no story, it has ended."""
+
+    time: int
+    story: Story | None = None
+    critical: bool = False
 
 
 @dataclass(slots=True)
@@ -40,15 +50,61 @@ class Alarm:
     # Times in a row that a lighter load has been let pass, and broad alerts that ended unaided.
     eased: int = 0
     broad_ended: int = 0
+    # Left for the end of the period: learn nothing from it, accept a new mode, or start afresh.
+    disturbed: bool = False
+    new_mode: Recent | None = None
+    woke: bool = False
 
-    def find_trigger(self, beyond: Flags) -> int | None:
-        """Go through frames with no alert open, up to the one that has persisted long enough."""
+    def widen(self, extra: int) -> None:
+        if self.episode is not None:
+            self.episode = self.episode.widened(extra)
+        if self.new_mode is not None:
+            self.new_mode = self.new_mode.widened(extra)
+
+    def begin_period(self) -> None:
+        self.disturbed, self.new_mode, self.woke = self.open, None, False
+
+    def follow(self, stretch: Stretch, persistence: int, states: States) -> Iterator[News]:
+        """Go through the judged frames, and mark in `states` those that are in alarm."""
+        left = stretch.judged
+        while len(left):
+            if self.open:
+                calm = self._calm_frames(stretch)[left]
+                end = self._find_end(calm)
+                taken = len(left) if end is None else end + 1
+                states[left[:taken][~calm[:taken]]] = State.ALARM
+                if end is not None:
+                    self._close()
+                    yield News(stretch.time(left[end]))
+            else:
+                trigger = self._find_trigger(stretch.scores.worst[left] > 1, persistence)
+                taken = len(left) if trigger is None else trigger + 1
+                if trigger is not None and (story := self._consider(stretch, left[trigger])):
+                    states[left[trigger]] = State.ALARM
+                    yield News(stretch.time(left[trigger]), story)
+            left = left[taken:]
+
+    def retell(self, stretch: Stretch, frame: int) -> Iterator[News]:
+        """A later look at an open alert is news if it is far worse, or led by a new signal."""
+        story = stretch.story(frame)
+        if story.is_easing:
+            return
+        if story.size > 1 or story.cause != "shift":
+            self.episode = stretch.episode(frame)
+        worse = not self.critical and story.size > _WORSENING * self.size
+        other = story.cause != "joint" and not set(story.named[:1]) <= set(self.named)
+        if worse or other:
+            self.critical |= worse
+            self.named = sorted({*self.named, *story.named})
+            yield News(stretch.time(frame), story, self.critical)
+
+    def _find_trigger(self, beyond: Flags, persistence: int) -> int | None:
         trigger = None
         if not beyond.any():
             self.streak = self.eased = 0
         else:
             streaks = run_lengths(beyond, self.streak)
-            reached = np.flatnonzero(streaks >= PERSISTENCE)
+            reached = np.flatnonzero(streaks >= persistence)
             if len(reached):
                 trigger = int(reached[0])
                 beyond = beyond[: trigger + 1]
@@ -57,35 +113,45 @@ class Alarm:
         self.fresh_memory = max(0, self.fresh_memory - len(beyond))
         return trigger
 
-    def calm_frames(self, scores: Scores) -> Flags:
-        own = np.maximum(scores.shift, scores.wear)[:, self.named].max(axis=1, initial=0)
-        if self.joint:
-            own = np.maximum(own, scores.joint)
-        flags: Flags = (own < CALM) & (scores.worst <= 1)
-        return flags
-
-    def find_end(self, calm: Flags) -> int | None:
-        """Go through frames with the alert open, up to the one that ends it."""
-        runs = run_lengths(calm, self.calm)
-        reached = np.flatnonzero(runs >= self.calm_needed)
-        if not len(reached):
-            self.calm = int(runs[-1])
+    def _consider(self, stretch: Stretch, frame: int) -> Story | None:
+        """Evidence has persisted: raise the alert, unless it is only another way of running."""
+        story, self.disturbed = stretch.story(frame), True
+        if stretch.stops is not None and story.is_waking(stretch.stops):
+            self.woke = True
             return None
-        self.open, self.calm, self.fresh_memory = False, 0, _SOON * self.calm_needed
-        return int(reached[0])
-
-    def raise_for(self, story: Story) -> None:
+        if stretch.is_counting(frame, story.named):
+            return None
+        if story.is_easing:
+            self.eased += 1
+            if self.eased >= _EASED_TO_MODE:
+                self.new_mode = stretch.episode(frame)
+            return None
         longer = min(4 * self.calm_needed, _MOST_CALM_FRAMES)
         self.calm_needed = longer if self.fresh_memory else _CALM_FRAMES
         self.open, self.critical, self.eased = True, False, 0
         self.named, self.joint = story.named, story.cause == "joint"
         self.broad, self.size = story.is_broad, max(story.size, 1.0)
+        self.episode = stretch.episode(frame)
+        return story
 
-    def is_news(self, story: Story) -> bool:
-        """Take in a later story. It is news if it is far worse, or led by a new signal."""
-        worse = not self.critical and story.size > _WORSENING * self.size
-        other = story.cause != "joint" and not set(story.named[:1]) <= set(self.named)
-        if worse or other:
-            self.critical |= worse
-            self.named = sorted({*self.named, *story.named})
-        return worse or other
+    def _calm_frames(self, stretch: Stretch) -> Flags:
+        scores = stretch.scores
+        own = np.maximum(scores.shift, scores.wear)[:, self.named].max(axis=1, initial=0)
+        if self.joint:
+            own = np.maximum(own, scores.joint)
+        unseen = stretch.excused[:, self.named].any(axis=1)
+        flags: Flags = (own < CALM) & (scores.worst <= 1) & ~unseen
+        return flags
+
+    def _find_end(self, calm: Flags) -> int | None:
+        runs = run_lengths(calm, self.calm)
+        self.calm = int(runs[-1])
+        reached = np.flatnonzero(runs >= self.calm_needed)
+        return int(reached[0]) if len(reached) else None
+
+    def _close(self) -> None:
+        self.open, self.calm, self.fresh_memory = False, 0, _SOON * self.calm_needed
+        # What moves most signals at once, and twice goes away unaided, is a heavier load.
+        self.broad_ended += self.broad
+        if self.broad_ended > 1:
+            self.new_mode, self.broad_ended = self.episode, 0

@@ -136,9 +136,6 @@ class Baseline:
         self._add_levels(self._without_outliers(values, modes, None), modes)
         return mode
 
-    def forget_correlations(self) -> None:
-        self.products = np.diag(np.diag(self.products))
-
     def _count_steps(self, values: Floats) -> None:
         held = hold(values, self.last_value)
         steps = held - np.concatenate((self.last_value[None], held[:-1]))

@@ -1,15 +1,17 @@
 """Three charts on every frame: a shift, slow wear, and the signals taken together."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from analytics._charts.series import Ewma, Flags, Modes, widened
+from analytics._charts.series import Counts, Ewma, Flags, Modes, hold, run_lengths, widened
 from analytics._health.baseline import FAST_RATE
 from analytics._health.frames import Frames
 from analytics._health.norm import Commissioning, Norm
 from ingest.events import Floats
 
+# What has passed a limit is back to normal once it is within this share of it.
+CALM = 0.6
 # A reading counts for at most this many alarm limits, so that it takes five to pass one.
 _CLIP = 2.0
 # A signal is overdue after this many of its usual intervals: it is dead, or reports on change.
@@ -24,7 +26,8 @@ class Scores:
     wear: Floats
     joint: Floats
     worst: Floats
-    suspect: Flags
+    # For how many frames each signal has been suspect.
+    suspect: Counts
     watch: Flags
 
 
@@ -32,16 +35,20 @@ class Scores:
 class Evidence:
     """`levels` has three rows: the shift, and the quick and the lasting distance from new."""
 
-    levels: Ewma = field(default_factory=lambda: Ewma.at(np.zeros((3, 0))))
-    joint: Ewma = field(default_factory=lambda: Ewma.at(np.zeros(1)))
+    levels: Ewma
+    joint: Ewma
+    suspect: Counts
 
     @classmethod
     def blank(cls, signals: int) -> "Evidence":
-        return cls(Ewma.at(np.zeros((3, signals))))
+        return cls(
+            Ewma.at(np.zeros((3, signals))), Ewma.at(np.zeros(1)), np.zeros(signals, np.int64)
+        )
 
     def widen(self, extra: int) -> None:
         levels = self.levels
         self.levels = Ewma(widened(levels.total, extra, 0), widened(levels.weight, extra, 1))
+        self.suspect = widened(self.suspect, extra, 0)
 
     def rebase(self) -> None:
         self.levels, self.joint = self.levels.rebased(), self.joint.rebased()
@@ -77,9 +84,19 @@ class Evidence:
         joint = self.joint.update(together[:, None], FAST_RATE)[:, 0]
 
         worst = np.maximum(np.maximum(shift, wear).max(axis=1), joint)
-        suspect = (level < -norm.watch[0]) | (level > norm.watch[1])
+        suspect = self._suspects(np.maximum(-level / norm.watch[0], level / norm.watch[1]))
         watch = suspect.any(axis=1) | (joint > norm.joint.watch) | (worst > 1)
         return Scores(shift, wear, joint, worst, suspect, watch)
+
+    def _suspects(self, distance: Floats) -> Counts:
+        """A signal is suspect from when it passes its watch limit until it is well inside it."""
+        beyond = distance > 1
+        if not (beyond.any() or self.suspect.any()):
+            return np.zeros(beyond.shape, dtype=np.int64)
+        verdicts = np.where(beyond | (distance < CALM), beyond, np.nan)
+        suspect = run_lengths(hold(verdicts, self.suspect.astype(np.float64)) > 0, self.suspect)
+        self.suspect = suspect[-1].copy()
+        return suspect
 
 
 def _weigh_held(inputs: Floats, z: Floats, frames: Frames, norm: Norm) -> Floats:

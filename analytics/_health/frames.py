@@ -9,6 +9,8 @@ from ingest.events import Floats, Times
 
 # A pause this many times the one before a frame began shows that it began in mid-cycle.
 _REALIGNING_PAUSE = 20
+# No longer than the shortest evidence that raises an alert, so all of it shows the new behaviour.
+_EPISODE = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,9 +131,9 @@ class Recent:
     def copy(self) -> "Recent":
         return self[np.ones(len(self), dtype=bool)]
 
-    def episode(self, length: int, held: Floats) -> "Recent":
+    def episode(self, held: Floats) -> "Recent":
         """The last frames, with the `held` value for each signal that seldom reported in them."""
-        last = self[-length:].copy()
+        last = self[-_EPISODE:].copy()
         seldom = np.isnan(last.values).mean(axis=0) > 0.5
         last.values[:, seldom] = held[seldom]
         last.normal[:] = False

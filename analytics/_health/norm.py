@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from analytics._assets import SignalSettings
-from analytics._charts.series import Flags, Modes, widened
+from analytics._charts.series import Counts, Flags, Modes, hold, widened
 from analytics._health.baseline import FAST_RATE, Baseline, Sum
-from analytics._health.joint import JointScore
+from analytics._health.joint import Boundary, JointScore
 from ingest.events import DAY, Floats
 
 SignalKind = Literal["learning", "continuous", "quantised", "constant", "boolean", "counter"]
@@ -23,13 +23,15 @@ SHIFT_THAT_MATTERS = 3.0
 # How far the lasting level may get from the commissioning baseline, in its sigmas.
 WEAR_LIMIT = 3.0
 # Until a baseline has seen a whole day, a slow change may be warm-up or the daily cycle.
-FIRST_DAY_ALLOWANCE = 3.0
+FIRST_DAY_ALLOWANCE = 4.0
 
 # A signal that wanders has shown its range only once it has crossed its centre many times.
-CROSSINGS_TO_TRUST = 20.0
+CROSSINGS_TO_TRUST = 15.0
 MOST_DOUBT = 4.0
-FEW = 3
+# Limits widen by this over the number of readings, much as Student's t does over the normal.
+_SHORT_BASELINE = 3
 _FEWEST_READINGS = 8
+_FEWEST_COUNTS = 3
 _EWMA_VARIANCE = FAST_RATE / (2 - FAST_RATE)
 
 
@@ -42,13 +44,14 @@ class Norm:
         settings: Sequence[SignalSettings],
         frames_needed: int,
         reporting: Flags,
+        boundary: Boundary | None,
     ) -> None:
         sums = baseline.sums
         readings = np.maximum(sums[Sum.READINGS], 1)
         self._baseline = baseline
         self.centre, self.sigma = baseline.centre_and_sigma()
         self.by_hand = np.array([s.centre is not None for s in settings])
-        for signal in np.flatnonzero(self.by_hand):
+        for signal in np.flatnonzero(self.by_hand).tolist():
             self.centre[:, signal] = settings[signal].centre
             self.sigma[:, signal] = settings[signal].sigma
         self.ready = (sums[Sum.FRAMES] >= frames_needed) & (readings >= _FEWEST_READINGS)
@@ -65,7 +68,7 @@ class Norm:
         # Each side's fourth moment against the 1.5 of a normal curve. Limits only ever widen.
         fourths = sums[Sum.LOWER_FOURTHS : Sum.UPPER_FOURTHS + 1] / readings
         self.tails = np.where(self.by_hand, 1.0, np.maximum(fourths / 1.5, 1) ** 0.25)
-        self.few = np.where(self.by_hand, 1.0, 1 + FEW / readings)
+        self.few = np.where(self.by_hand, 1.0, 1 + _SHORT_BASELINE / readings)
         doubt = np.minimum(1 + CROSSINGS_TO_TRUST / (sums[Sum.CROSSINGS] + 1), MOST_DOUBT)
         doubt[self.by_hand] = 1
 
@@ -86,7 +89,9 @@ class Norm:
 
         members = self.judged & reporting & (self.interval < 1.5) & ~baseline.constant
         scale = np.maximum(self.stretch * self.tails.max(axis=0), self.step)
-        self.joint = JointScore(baseline.products, members, scale, sums[Sum.CROSSINGS])
+        self.joint = JointScore(
+            baseline.products, members, scale, sums[Sum.CROSSINGS], noise + wander, boundary
+        )
 
     def kind(self, signal: int) -> SignalKind:
         baseline = self._baseline
@@ -102,11 +107,21 @@ class Norm:
             return "counter"
         return "quantised" if self.step[signal] > 1 else "continuous"
 
+    def new_counters(self, values: Floats) -> Flags:
+        """Signals that were constant, and in these frames count up in whole steps."""
+        constant: Flags = self._baseline.constant & ~self.by_hand
+        if not constant.any():
+            return constant
+        steps = np.nan_to_num(np.diff(hold(values, np.full(len(constant), np.nan)), axis=0))
+        whole = ((steps >= 0) & (steps % 1 == 0)).all(axis=0)
+        counting: Flags = constant & whole & (np.count_nonzero(steps, axis=0) >= _FEWEST_COUNTS)
+        return counting
+
     def sigmas(self, values: Floats, modes: Modes | int) -> Floats:
         z: Floats = (values - self.centre[modes]) / self.sigma[modes]
         return z
 
-    def nearest_modes(self, held: Floats, fresh: Flags) -> Modes:
+    def nearest_modes(self, held: Floats, ages: Counts) -> Modes:
         """The likeliest mode under heavy tails, so that one failing signal cannot choose it."""
         if len(self.centre) == 1:
             return np.zeros(len(held), dtype=np.int8)
@@ -115,7 +130,7 @@ class Norm:
         z = np.where(np.isnan(self.centre), 3.0, z)
         wider = np.fmax(np.log(self.sigma / np.fmin.reduce(self.sigma, axis=0)), 0)
         cost = np.fmax(2 * np.log1p(np.minimum(z * z, 1e12) / 3), 0) + wider
-        cost *= (np.where(fresh, 1.0, 0.5) * self.judged)[:, None]
+        cost *= (np.where(ages == 0, 1.0, 0.5) * self.judged)[:, None]
         modes: Modes = cost.sum(axis=2).argmin(axis=1).astype(np.int8)
         return modes
 

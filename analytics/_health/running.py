@@ -102,7 +102,9 @@ class Settling:
     def widen(self, extra: int) -> None:
         self.sides = widened(self.sides, extra, 0)
 
-    def update(self, times: Times, modes: Modes, z: Floats, norm: Norm) -> tuple[Flags, Flags, Floats]:
+    def update(
+        self, times: Times, modes: Modes, z: Floats, norm: Norm
+    ) -> tuple[Flags, Flags, Floats]:
         """Which frames belong to a start, which values are excused, and the idle time so far."""
         idle = np.full(len(z), self.idle)
         starting, excused = np.zeros(len(z), dtype=bool), np.zeros(z.shape, dtype=bool)

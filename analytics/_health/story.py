@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from analytics._charts.series import Flags
+from analytics._charts.series import Counts, Flags
 from analytics._findings import Phrase, phrase
 from analytics._health.evidence import Scores
-from analytics._health.frames import Recent
+from analytics._health.frames import Frames, Recent
 from analytics._health.norm import Commissioning, Norm
 from analytics._health.running import StopRule
 from ingest.events import Floats
@@ -18,6 +18,7 @@ Cause = Literal["shift", "wear", "joint"]
 
 _FRAMES_QUOTED = 9
 _MOST_NAMED = 4
+_LARGEST_SIGMAS = 1e307
 # Signals are named from this share of their alarm limit.
 _WORTH_NAMING = 0.7
 # A change of load moves at least half of the signals, and at least this many.
@@ -44,41 +45,6 @@ class Story:
     moved: Flags
     # The worst signal's distance from normal, in alarm limits.
     size: float
-
-    @classmethod
-    def at(
-        cls,
-        frame: int,
-        scores: Scores,
-        recent: Recent,
-        held: Floats,
-        norm: Norm,
-        commissioning: Commissioning,
-    ) -> "Story":
-        """`recent` ends with the frame that `scores[frame]` and `held` describe."""
-        recent, mode = recent[-_FRAMES_QUOTED:], int(recent.modes[-1])
-        points = norm.sigmas(recent.values, recent.modes)
-        points = np.where(np.isnan(points), norm.sigmas(held, mode), points).clip(-1e300, 1e300)
-        z = np.sort(points, axis=0)[len(points) // 2]
-        shift, wear = scores.shift[frame], scores.wear[frame]
-        centre, sigma = norm.centre[mode], norm.sigma[mode]
-        value = centre + sigma * z
-        low, high = centre - 3 * sigma * norm.tails[0], centre + 3 * sigma * norm.tails[1]
-        distance = np.fmax(np.maximum(-z / norm.alarm[0], z / norm.alarm[1]), 0)
-
-        cause: Cause = "shift"
-        blame = np.where(shift >= _WORTH_NAMING, np.maximum(distance, _WORTH_NAMING), 0)
-        if shift.max() <= 1 < wear.max():
-            cause, blame = "wear", np.where(wear >= _WORTH_NAMING, wear, 0)
-            centre = np.where(blame > 0, commissioning.centre[mode], centre)
-        elif shift.max() <= 1 < scores.joint[frame]:
-            parts = np.nansum(norm.joint.contributions(points), axis=0)
-            cause, blame = "joint", np.zeros(len(z))
-            blame[norm.joint.members] = np.where(parts >= parts.max(initial=0) / 4, parts, 0)
-        named = np.argsort(-blame, kind="stable")[: np.count_nonzero(blame)].tolist()
-        scatter = sigma * np.ptp(points, axis=0)
-        size = float(distance.max())
-        return cls(cause, named, value, centre, low, high, scatter, z, distance > 1, size)
 
     def _most_signals(self, flags: Flags, fewest: int) -> bool:
         return bool(flags.sum() >= max(fewest, np.count_nonzero(~np.isnan(self.z)) / 2))
@@ -151,7 +117,73 @@ class Story:
             return phrase("The moving average (EWMA chart) has stayed beyond its limit.")
         if self.cause == "wear":
             return phrase("The long-term average has left the limits of the first baseline.")
-        return phrase("Taken together, the signals have stayed outside their usual pattern (T²).")
+        return phrase(
+            "The multivariate score shows the signals staying out of their usual pattern."
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """Frames that have just been scored. `recent` ends with those of them that were `judged`."""
+
+    frames: Frames
+    judged: Counts
+    excused: Flags
+    scores: Scores
+    recent: Recent
+    norm: Norm
+    commissioning: Commissioning
+    # None when a configured signal says whether the machine runs.
+    stops: StopRule | None
+
+    def time(self, frame: int) -> int:
+        return int(self.frames.times[frame])
+
+    def _until(self, frame: int) -> Recent:
+        return self.recent[: len(self.recent) - np.count_nonzero(self.judged > frame)]
+
+    def episode(self, frame: int) -> Recent:
+        return self._until(frame).episode(self.frames.held[frame])
+
+    def is_counting(self, frame: int, signals: list[int]) -> bool:
+        return bool(signals) and bool(
+            self.norm.new_counters(self._until(frame).values)[signals].all()
+        )
+
+    def story(self, frame: int) -> Story:
+        norm, quoted = self.norm, self._until(frame)[-_FRAMES_QUOTED:]
+        mode = int(quoted.modes[-1])
+        points = norm.sigmas(quoted.values, quoted.modes)
+        points = np.where(np.isnan(points), norm.sigmas(self.frames.held[frame], mode), points)
+        points = points.clip(-_LARGEST_SIGMAS, _LARGEST_SIGMAS)
+        z = np.sort(points, axis=0)[len(points) // 2]
+        distance = np.fmax(np.maximum(-z / norm.alarm[0], z / norm.alarm[1]), 0)
+        cause, blame = self._blame(frame, points, distance)
+        centre, sigma = norm.centre[mode], norm.sigma[mode]
+        as_new = self.commissioning.centre[mode]
+        return Story(
+            cause=cause,
+            named=np.argsort(-blame, kind="stable")[: np.count_nonzero(blame)].tolist(),
+            value=centre + sigma * z,
+            normal=np.where((cause == "wear") & (blame > 0), as_new, centre),
+            low=centre - 3 * sigma * norm.tails[0],
+            high=centre + 3 * sigma * norm.tails[1],
+            scatter=sigma * np.ptp(points, axis=0),
+            z=z,
+            moved=distance > 1,
+            size=float(distance.max()),
+        )
+
+    def _blame(self, frame: int, points: Floats, distance: Floats) -> tuple[Cause, Floats]:
+        """The chart that saw it, and each signal's part in it: 0 for one not worth naming."""
+        shift, wear, joint = self.scores.shift[frame], self.scores.wear[frame], self.norm.joint
+        if shift.max() > 1:
+            return "shift", np.where(shift >= _WORTH_NAMING, np.maximum(distance, _WORTH_NAMING), 0)
+        if wear.max() > 1:
+            return "wear", np.where(wear >= _WORTH_NAMING, wear, 0)
+        parts, blame = np.nansum(joint.contributions(points), axis=0), np.zeros(len(shift))
+        blame[joint.members] = np.where(parts >= parts.max(initial=0) / 4, parts, 0)
+        return "joint", blame
 
 
 def action(asset: str, worsening: bool) -> tuple[Phrase, ...]:

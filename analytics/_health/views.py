@@ -141,7 +141,7 @@ def summarise(views: Sequence[SignalView], latest: Floats, mode: int) -> list[Si
         limits = view.limits(np.append(view.chart.modes[-span:], mode))
         z[span - len(levels) :, column] = limits.sigmas(np.append(levels, np.nan))[:-1]
         lines.append([_plain(line[-1]) for line in (limits.centre, limits.lower, limits.upper)])
-    hits = rule_hits(z)[:, -_SUMMARY_POINTS:].any(axis=1).T
+    hits = np.logical_or.reduce(rule_hits(z)[:, -_SUMMARY_POINTS:], axis=1).T
     return [
         SignalSummary(
             view.kind,
