@@ -12,7 +12,7 @@ from ingest._decoders import Decoder
 from ingest._journal import Entry, Journal
 from ingest._mqtt import Message
 from ingest._receipts import Receipts
-from ingest.events import MINUTE, SECOND, Event, Reading, Rejection, to_iso
+from ingest.events import MINUTE, SECOND, Event, Reading, Rejection, Units, to_iso
 
 log = logging.getLogger("wearline.journal")
 
@@ -36,6 +36,7 @@ class Intake:
         self._committed = committed
         self._receipts = Receipts(journal.connection)
         self._last_arrival = 0
+        self._units: dict[str, dict[str, str]] = {}
         self.topics = decoder.topics
         self.problem: str | None = None
 
@@ -69,6 +70,7 @@ class Intake:
                     excerpt = message.payload[:200].decode(errors="replace")
                     rejections.append(Rejection(topic, complaint, excerpt))
         self._last_arrival = arrived
+        self._note_units(entry)
         counts = {
             "messages": len(fresh),
             # The decoder lists a complaint that keeps coming only now and then.
@@ -97,6 +99,13 @@ class Intake:
                 "check the sender's clock and the timezone setting"
             )
         return None
+
+    def _note_units(self, entry: Entry) -> None:
+        if units := self._decoder.units:
+            for asset in {reading.asset for reading in entry.readings} & units.keys():
+                if units[asset] != self._units.get(asset):
+                    self._units[asset] = dict(units[asset])
+                    entry.records.append((len(entry.readings), Units(asset, self._units[asset])))
 
     def _commit(
         self,

@@ -104,6 +104,13 @@ class Offline(_Record, tag="o", frozen=True):
     time: int
 
 
+class Units(_Record, tag="u", frozen=True):
+    """The units that a source gives for an asset's signals."""
+
+    asset: str
+    units: dict[str, str]
+
+
 class Instruction(_Record, tag="i", frozen=True, kw_only=True, omit_defaults=True):
     """What a person told the engine about an asset.
 
@@ -153,7 +160,7 @@ class ReadingBlock:
         )
 
 
-Record = WorkOrder | OrderPatch | StockMovement | Offline | Instruction
+Record = WorkOrder | OrderPatch | StockMovement | Offline | Units | Instruction
 Event = Reading | Record
 
 

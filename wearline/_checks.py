@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from alerts._dispatch import check_channels, send_test
 from alerts._routing import name_channels
+from analytics._planning import LiveSystems
 from ingest._decoders import Decoder
 from ingest._forwarder import probe_line
 from ingest._influx import Influx, InfluxError, InfluxSettings
@@ -27,6 +28,7 @@ _MOST_HEARD_BYTES = 100 << 20
 def connections(settings: Settings, notify: bool) -> Iterator[Verdict]:
     check_channels(settings.notify)
     settings.mqtt.check_certificates()
+    LiveSystems(settings.systems)
     yield "settings", True, "valid"
     yield _data_folder(settings)
     running = is_held(settings.folder)

@@ -136,4 +136,5 @@ class VictoriaMetrics(Server):
             program("victoria-metrics", "victoria-metrics"),
             f"-httpListenAddr=127.0.0.1:{self.port}",
             f"-storageDataPath={self.folder}/data",
+            "-retentionPeriod=100y",
         ]

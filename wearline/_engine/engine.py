@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from alerts._book import Alert, AlertBook, Change
-from analytics._findings import Finding
+from analytics._findings import Finding, Phrase
 from analytics._maintenance import Ledger, Refit, refit
 from analytics._planning import LiveSystems
 from analytics._prognosis import Episode
@@ -23,10 +23,12 @@ from ingest.events import (
     Record,
     Rejection,
     StockMovement,
+    Units,
     WorkOrder,
 )
 from wearline._cluster import Runner
 from wearline._engine import orders
+from wearline._engine.faults import surviving
 from wearline._engine.tracker import Judged, Tracker
 from wearline._engine.training import Trained, Training
 from wearline._settings import Settings
@@ -116,7 +118,8 @@ class Engine:
         versions: dict[str, WorkOrder] = {}
         for time, record in records:
             if isinstance(record, WorkOrder | OrderPatch):
-                self._take_order(record, time, versions, unread)
+                with surviving(f"following work order {record.id!r}"):
+                    self._take_order(record, time, versions, unread)
             elif isinstance(record, StockMovement):
                 self._timeline.append((time, partial(self._record_stock, record, time)))
             else:
@@ -127,7 +130,8 @@ class Engine:
             self._listen(self._changes.judged[already:], until, live)
         timeline, self._timeline = self._timeline, []
         for _, act in sorted(timeline, key=lambda entry: entry[0]):
-            act()
+            with surviving("applying an event"):
+                act()
 
     def _listen(self, judged: Sequence[Judged], until: int, live: bool) -> None:
         spells = [spell for each in judged for spell in each.spells]
@@ -180,12 +184,9 @@ class Engine:
         if judged:
             self._changes.judged.append(judged)
             self._unobserved.add(judged.asset)
-            self._found(judged.asset, judged.findings)
-
-    def _found(self, asset: str, findings: list[Finding]) -> None:
-        if findings:
-            self._changes.assets.add(asset)
-            self._schedule(findings)
+            for finding, life in judged.findings:
+                self._changes.assets.add(judged.asset)
+                self._timeline.append((finding.time, partial(self.tell, finding, life)))
 
     def _observation(self, tracker: Tracker) -> Callable[[], None]:
         return partial(
@@ -231,22 +232,26 @@ class Engine:
             None,
             orders.renewal(known),
         ):
-            self._found(order.asset, tracker.finish(order, order.finished))
+            self._schedule(tracker.finish(order, order.finished))
 
     def _keep(self, episode: Episode | None) -> None:
         if episode is not None:
             self._changes.episodes |= self.training.add(episode)
 
-    def _take_word(self, word: Offline | Instruction, time: int) -> None:
+    def _take_word(self, word: Offline | Units | Instruction, time: int) -> None:
         if (tracker := self.trackers.get(word.asset)) is None:
             return
         if isinstance(word, Offline):
             self._silence.expect(word.asset, time, min(_PATIENCE_WHEN_OFFLINE, tracker.patience))
-            return
-        findings, episode = tracker.obey(word)
-        self._changes.assets.add(word.asset)
-        self._schedule(findings)
-        self._keep(episode)
+        elif isinstance(word, Instruction):
+            findings, episode = tracker.obey(word)
+            self._changes.assets.add(word.asset)
+            self._schedule(findings)
+            self._keep(episode)
+        elif not word.units.items() <= tracker.memory.units.items():
+            tracker.memory.units |= word.units
+            self.trackers[word.asset] = Tracker(word.asset, self.settings, tracker.snapshot())
+            self._changes.assets.add(word.asset)
 
     def _record_order(self, known: WorkOrder | None, order: WorkOrder, time: int) -> None:
         self._changes.orders.append((known, order, time))
@@ -265,7 +270,7 @@ class Engine:
         for finding in findings:
             self.tell(finding)
 
-    def tell(self, finding: Finding) -> None:
+    def tell(self, finding: Finding, life: tuple[Phrase, ...] = ()) -> None:
         """Let a finding raise, update or clear its alert, with what else is known of the asset."""
         instance, asset = self.settings.instance, finding.subject
         if finding.kind in _PLANT_WIDE_KINDS:
@@ -277,7 +282,7 @@ class Engine:
         elif finding.kind == "silent":
             change = self.book.apply(finding, (), self.ledger.crew_of(asset))
         else:
-            context = self.ledger.context(asset, finding.time)
+            context = life + self.ledger.context(asset, finding.time)
             if asset in self.systems.assets and (
                 exposure := self.systems.exposure(asset, self.down(finding.time))
             ):
@@ -318,4 +323,6 @@ class Engine:
             self._context_stale = False
             for alert in self.book.open:
                 if alert.asset:
-                    self.tell(replace(next(iter(alert.causes.values())), time=now))
+                    tracker = self.trackers.get(alert.asset)
+                    cause = next(iter(alert.causes.values()))
+                    self.tell(replace(cause, time=now), tracker.life if tracker else ())

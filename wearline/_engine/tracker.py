@@ -9,11 +9,12 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from analytics._findings import Finding, phrase
+from analytics._assets import AssetSettings, SignalSettings
+from analytics._findings import Finding, Phrase, phrase
 from analytics._health import HealthMonitor
 from analytics._limits import LimitWatch
 from analytics._maintenance import OperatingClock
-from analytics._prognosis import Episode, Outlook, Prognosis, TypeModel
+from analytics._prognosis import Assessment, Episode, Outlook, Prognosis, TypeModel
 from analytics._silence import Cadence, Spell
 from analytics._snapshot import dump, load
 from analytics._states import State, States
@@ -23,7 +24,7 @@ from wearline._settings import Settings
 
 log = logging.getLogger("wearline.engine")
 
-NEVER = int(np.iinfo(np.int64).min)
+_NEVER, _FOR_EVER = -(2**63), 2**63 - 1
 # Until failures on record give a remaining life, an inspection is due by its severity.
 _TIME_TO_INSPECT = {"info": 14 * DAY, "warning": 7 * DAY, "critical": DAY}
 # A repair reported later than this says nothing about the asset as it is now.
@@ -31,10 +32,10 @@ _OLDEST_RELEVANT_REPAIR = 7 * DAY
 
 
 class _Memory(Struct):
-    clock: int = NEVER
+    clock: int = _NEVER
     # The first reading, and the start of the present baseline.
     first: int | None = None
-    since: int = NEVER
+    since: int = _NEVER
     latest: dict[str, int] = {}
     values: int = 0
     state: State = State.LEARNING
@@ -42,6 +43,8 @@ class _Memory(Struct):
     # When each cause of an inspection began.
     alarms: dict[str, int] = {}
     breached: set[str] = set()
+    # As the sources give them. Those in the settings come first.
+    units: dict[str, str] = {}
     cadence: Cadence = field(default_factory=Cadence)
 
 
@@ -61,16 +64,17 @@ class Judged:
     states: States
     rul_hours: Floats
     state_before: State
-    findings: list[Finding]
+    # Each with the remaining life as it was known then.
+    findings: list[tuple[Finding, tuple[Phrase, ...]]]
     spells: list[Spell]
 
 
 class Tracker:
     def __init__(self, asset: str, settings: Settings, snapshot: bytes | None = None) -> None:
         self.asset, self._health_settings = asset, settings.health
-        self._settings = own = settings.asset(asset)
         saved = load(snapshot, _Snapshot) if snapshot else None
         self.memory = saved.memory if saved else _Memory()
+        self.settings = own = _with_units(settings.asset(asset), self.memory.units)
         self.limits = LimitWatch(own.signals, self.memory.breached)
         self.monitor = HealthMonitor(asset, settings.health, own, saved.health if saved else None)
         self.prognosis = Prognosis(asset, own, saved.prognosis if saved else None)
@@ -82,7 +86,7 @@ class Tracker:
 
     @property
     def patience(self) -> int:
-        return self.memory.cadence.patience(self._settings.silent_after_minutes)
+        return self.memory.cadence.patience(self.settings.silent_after_minutes)
 
     def read(self, block: ReadingBlock, model: TypeModel | None) -> Judged | None:
         memory = self.memory
@@ -95,40 +99,52 @@ class Tracker:
         memory.values += block.values.size - int(np.count_nonzero(np.isnan(block.values)))
         breached, findings = self.limits.update(block)
         self.hours.update(block)
-        states, rul_hours, found = self._judge(block, model)
+        states, outlook, found = self._judge(block, model)
         spells = memory.cadence.spells(
-            self.asset, block.times, states, self._settings.silent_after_minutes
+            self.asset, block.times, states, self.settings.silent_after_minutes
         )
         states = np.where(breached, np.int8(State.ALARM), states)
         before, memory.state = memory.state, State(states[-1])
-        findings += self._noted(found)
-        return Judged(self.asset, block.times, states, rul_hours, before, findings, spells)
+        told = []
+        for finding in findings + self._noted(found):
+            row = max(0, int(block.times.searchsorted(finding.time, "right")) - 1)
+            known = outlook.at(row) if outlook else Assessment()
+            told.append((_dated(finding, known), _life(known)))
+        rul_hours = outlook.rul_hours if outlook else np.full(len(block), np.nan)
+        return Judged(self.asset, block.times, states, rul_hours, before, told, spells)
+
+    @property
+    def life(self) -> tuple[Phrase, ...]:
+        """The remaining life now, in words, if wear shows."""
+        now = self.prognosis.summary()
+        return _life(
+            Assessment(now.rul_hours, now.rul_low_hours, now.rul_high_hours, now.rul_at_least)
+        )
 
     def reading_job(
         self, block: ReadingBlock, model: TypeModel | None
     ) -> Callable[[], tuple[bytes, Judged | None]]:
         """`read` for another machine, which is told no more of the settings than it needs."""
-        settings = Settings(health=self._health_settings, assets={self.asset: self._settings})
+        settings = Settings(health=self._health_settings, assets={self.asset: self.settings})
         return partial(_read_elsewhere, settings, self.snapshot(), block, model)
 
     def _judge(
         self, block: ReadingBlock, model: TypeModel | None
-    ) -> tuple[States, Floats, list[Finding]]:
+    ) -> tuple[States, Outlook | None, list[Finding]]:
         try:
             judgement = self.monitor.update(block)
             outlook = self.prognosis.update(block, judgement.states, model)
         except Exception:
             # One asset's odd data must not stop the others, nor its own fixed limits.
             log.exception("The analysis of %r failed, and starts to learn again", self.asset)
-            self.monitor = HealthMonitor(self.asset, self._health_settings, self._settings)
-            self.prognosis = Prognosis(self.asset, self._settings)
+            self.monitor = HealthMonitor(self.asset, self._health_settings, self.settings)
+            self.prognosis = Prognosis(self.asset, self.settings)
             learning = np.full(len(block), State.LEARNING, np.int8)
-            return learning, np.full(len(block), np.nan), self._ended(int(block.times[0]))
+            return learning, None, self._ended(int(block.times[0]))
         states = judgement.states
         if model is not None:
             states = np.where(outlook.faulty & (states != State.STOPPED), State.ALARM, states)
-        findings = [_dated(f, block.times, outlook) for f in judgement.findings + outlook.findings]
-        return states.astype(np.int8, copy=False), outlook.rul_hours, findings
+        return states.astype(np.int8, copy=False), outlook, judgement.findings + outlook.findings
 
     def _ended(self, time: int) -> list[Finding]:
         return [
@@ -183,6 +199,14 @@ class Tracker:
         return [], episode
 
 
+def _with_units(settings: AssetSettings, units: dict[str, str]) -> AssetSettings:
+    signals = dict(settings.signals)
+    for name, unit in units.items():
+        signal = signals.get(name, SignalSettings())
+        signals[name] = replace(signal, unit=signal.unit or unit)
+    return replace(settings, signals=signals)
+
+
 def _read_elsewhere(
     settings: Settings, snapshot: bytes, block: ReadingBlock, model: TypeModel | None
 ) -> tuple[bytes, Judged | None]:
@@ -191,20 +215,24 @@ def _read_elsewhere(
     return tracker.snapshot(), judged
 
 
-def _dated(finding: Finding, times: Times, outlook: Outlook) -> Finding:
-    """Add the remaining life as it was known then, and the due date that follows from it."""
-    if not finding.active:
+def _dated(finding: Finding, known: Assessment) -> Finding:
+    """An inspection is due when the remaining life may end, or failing that by its severity."""
+    if not finding.active or finding.kind != "inspection":
         return finding
-    known = outlook.at(max(0, int(times.searchsorted(finding.time, "right")) - 1))
+    if known.low is None or known.at_least:
+        due = finding.due or finding.time + _TIME_TO_INSPECT[finding.severity]
+    else:
+        due = min(finding.time + int(known.low * HOUR), finding.due or _FOR_EVER)
+    return replace(finding, due=due)
+
+
+def _life(known: Assessment) -> tuple[Phrase, ...]:
     if known.hours is None or known.low is None or known.high is None or known.at_least:
-        return replace(
-            finding, due=finding.due or finding.time + _TIME_TO_INSPECT[finding.severity]
-        )
-    due = min(finding.time + int(known.low * HOUR), finding.due or 2**63 - 1)
-    life = phrase(
-        "Remaining life is about {hours} running hours (80% interval {low} to {high}).",
-        hours=round(known.hours, 1),
-        low=round(known.low, 1),
-        high=round(known.high, 1),
+        return ()
+    sentence = phrase(
+        "About {hours} running hours remain, with an 80% chance of {low} to {high}.",
+        hours=float(f"{known.hours:.2g}"),
+        low=float(f"{known.low:.2g}"),
+        high=float(f"{known.high:.2g}"),
     )
-    return replace(finding, due=due, reason=(*finding.reason, life))
+    return (sentence,)

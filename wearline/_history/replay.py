@@ -42,7 +42,8 @@ class Replay:
         orders = latest_versions(r for r in history.records if isinstance(r, WorkOrder))
         timed: list[tuple[int, Record]] = [v for order in orders for v in as_it_happened(order)]
         timed += [(r.time, r) for r in history.records if not isinstance(r, WorkOrder)]
-        timed = self._without_leap(timed, history.span)
+        timed = self._without_leap(timed)
+        orders = list({r.id: r for _, r in timed if isinstance(r, WorkOrder)}.values())
         moments = [*(history.span or ()), *(at for at, _ in timed)]
         first, now = min(moments, default=0), min(moments, default=0)
         length = max(1, max(moments, default=0) - first)
@@ -56,14 +57,12 @@ class Replay:
             self._review(now, final=True)
         return self._report(history, orders, now)
 
-    def _without_leap(
-        self, timed: list[tuple[int, Record]], span: tuple[int, int] | None
-    ) -> list[tuple[int, Record]]:
+    def _without_leap(self, timed: list[tuple[int, Record]]) -> list[tuple[int, Record]]:
         """A mistyped year must not age the whole plant by decades."""
         timed = sorted(timed, key=lambda each: each[0])
-        reached = max(time.time_ns(), span[1] if span else 0)
+        reached = time.time_ns()
         for index, (at, _) in enumerate(timed):
-            if at > reached + _IMPLAUSIBLE_LEAP and (index or span):
+            if at > reached + _IMPLAUSIBLE_LEAP and index:
                 for later, record in timed[index:]:
                     self._reject(Rejection(str(getattr(record, "id", "")), _too_late(later)))
                 return timed[:index]

@@ -11,14 +11,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
+import msgspec
+
 from alerts._book import Change
 from ingest._database import transaction
 from ingest._intake import CLOCK_TOLERANCE
 from ingest._journal import Entry, Journal
-from ingest.events import HOUR, Reading, ReadingBlock, Record, Result, WorkOrder
+from ingest.events import HOUR, InputError, Reading, ReadingBlock, Record, Result, WorkOrder
 from wearline._engine import reports, rows
 from wearline._engine.blocks import gather
 from wearline._engine.engine import Changes, Engine
+from wearline._engine.faults import surviving
 from wearline._engine.orders import is_stale_export
 from wearline._engine.reports import Report
 from wearline._settings import Settings
@@ -54,7 +57,13 @@ class Analysis:
         self._settings, self._connection = settings, connection
         self.journal = Journal(connection)
         self.desk = desk_of(connection, settings)
-        self.engine = Engine(settings, records.load_saved(connection, self.desk.open_alerts()))
+        try:
+            self.engine = Engine(settings, records.load_saved(connection, self.desk.open_alerts()))
+        except msgspec.DecodeError as error:
+            raise InputError(
+                f"the store in {settings.folder} is damaged ({error}). It was left untouched: "
+                "restore a backup, or move it away to start afresh."
+            ) from None
         self.position = self._committed = self.checkpoint = self.journal.cursor(CHECKPOINT)
         self._applied = self.journal.cursor(APPLIED)
         self._saved_through = records.saved_through(connection)
@@ -162,8 +171,9 @@ class Analysis:
 
     def _report(self, asset: str) -> None:
         tracker = self.engine.trackers[asset]
-        report = self._next.conditions[asset] = reports.condition(tracker)
-        self._next.results += rows.condition_rows(asset, report, tracker.memory.clock)
+        with surviving(f"reporting on {asset!r}"):
+            report = self._next.conditions[asset] = reports.condition(tracker)
+            self._next.results += rows.condition_rows(asset, report, tracker.memory.clock)
         self._unreported.pop(asset, None)
         self._reported_at[asset] = tracker.memory.clock
 

@@ -12,6 +12,7 @@ from ingest._database import transaction
 from ingest._forwarder import READER as INFLUXDB
 from ingest._journal import Journal
 from ingest.events import SECOND, Result
+from wearline._engine.faults import surviving
 from wearline._engine.reports import plain
 from wearline._service.analysis import CHECKPOINT, Analysis
 from wearline._service.troubles import Troubles, Vitals
@@ -143,7 +144,7 @@ class Cycle:
             self._review.hurried = self._reports.hurried = True
             analysis.ledger_changed = analysis.imported = False
         if self._review.due:
-            with self._review.turn():
+            with self._review.turn(), surviving("reviewing the assets"):
                 engine.review(now)
                 analysis.collect(notify=not self._importing)
                 analysis.note_repairs(now)
@@ -151,7 +152,7 @@ class Cycle:
                     self._worker.submit(jobs)
             self._importing &= self._worker.busy or behind
         if self._reports.due:
-            with self._reports.turn():
+            with self._reports.turn(), surviving("reporting on maintenance"):
                 analysis.report_maintenance(now)
 
     def _keep_house(self, now: int, behind: bool) -> None:

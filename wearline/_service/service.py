@@ -73,14 +73,19 @@ class Service:
         self._analysis = Analysis(settings, connect(store))
         self.engine = self._analysis.engine
         journal = Journal(connect(store))
-        self.decoder = Decoder(
+        decoder = Decoder(
             settings.sources,
             settings.zone,
             journal.load(DECODER_STATE),
             settings.mqtt.native_topics,
         )
+        for asset, tracker in self.engine.trackers.items():
+            for signal in tracker.memory.latest:
+                # Imports may have brought more series than messages can.
+                with contextlib.suppress(InputError):
+                    decoder.series.admit(asset, signal)
         self._intake = Intake(
-            journal, self.decoder, settings.journal.limit_bytes, settings.instance.owns, self.wake
+            journal, decoder, settings.journal.limit_bytes, settings.instance.owns, self.wake
         )
         self._broker = self._make_broker(journal)
         self._forwarder = None

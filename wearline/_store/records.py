@@ -10,7 +10,7 @@ from alerts._book import Alert
 from analytics._prognosis import Episode
 from analytics._snapshot import dump, load
 from ingest._journal import Journal
-from ingest.events import InputError, StockMovement, WorkOrder
+from ingest.events import StockMovement, WorkOrder
 from wearline._engine.engine import Changes, Saved
 from wearline._engine.training import Trained
 
@@ -22,13 +22,7 @@ LEDGER = "ledger"
 def load_saved(connection: sqlite3.Connection, open_alerts: list[Alert]) -> Saved:
     def every(table: str, kind: type[T]) -> list[T]:
         rows = connection.execute(f"SELECT data FROM {table} ORDER BY rowid")
-        try:
-            return [load(data, kind) for (data,) in rows]
-        except msgspec.DecodeError as error:
-            raise InputError(
-                f"the store's table {table} is damaged ({error}). It was left untouched: "
-                "restore a backup."
-            ) from None
+        return [load(data, kind) for (data,) in rows]
 
     return Saved(
         assets=dict(connection.execute("SELECT name, state FROM assets")),

@@ -1,0 +1,105 @@
+import contextlib
+import sqlite3
+
+import pytest
+
+from ingest._database import connect, transaction
+from ingest._journal import Entry, Journal
+from ingest.events import MINUTE, Reading
+from tests.support.cli import cli
+from tests.support.pump import START, pump_rows
+from tests.support.servers import wait_for
+from tests.support.service import Service, publisher
+from wearline._service.analysis import Analysis
+from wearline._settings import Settings
+from wearline._store.folder import own_folder
+
+
+def test_a_backup_of_a_running_service_restores(tmp_path):
+    with Service(tmp_path / "first") as service:
+        with publisher(service.broker_port) as publish:
+            for row in pump_rows():
+                publish("wearline/readings/P", row)
+        assert cli("backup", tmp_path / "second/wearline-data", "-c", service.config).status == 0
+        assert cli("backup", tmp_path / "second/wearline-data", "-c", service.config).status == 2
+        intruder = service.run("run")
+        assert intruder.returncode == 2 and "in use by another" in intruder.stderr
+        wait_for(lambda: service.metric("open_alerts"))
+        assert cli("status", "--json", "-c", service.config).json["running"]
+        alerts = cli("alerts", "--json", "-c", service.config).json
+    with Service(tmp_path / "second") as restored:
+        wait_for(lambda: restored.metric("open_alerts"))
+        assert restored.stop() == 0
+    status = cli("status", "--json", "-c", restored.config).json
+    assert status["assets"]["P"]["readings"] == 2100 and not status["running"]
+    assert status["alerts"] == alerts
+
+
+def newer(path):
+    with contextlib.closing(sqlite3.connect(path)) as connection:
+        connection.execute("PRAGMA user_version = 99")
+
+
+def overwritten(path):
+    with path.open("r+b") as file:
+        file.seek(8192)
+        file.write(b"\xff" * 8192)
+
+
+def undecodable(path):
+    with contextlib.closing(connect(path)) as connection:
+        connection.execute("INSERT INTO assets VALUES ('P', 0, x'c1')")
+
+
+@pytest.mark.parametrize(
+    ("harm", "message"),
+    [
+        (newer, "from a newer Wearline"),
+        (overwritten, "damaged"),
+        (undecodable, "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:20_000]), "damaged"),
+        (lambda path: path.write_text("some other file " * 100), "damaged"),
+    ],
+)
+def test_a_store_that_cannot_be_used_is_left_untouched(tmp_path, harm, message):
+    service = Service(tmp_path)
+    with own_folder(service.data) as path:
+        harm(path)
+    before = path.read_bytes()
+    done = service.run("run")
+    assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr
+    assert path.read_bytes() == before
+
+
+def test_after_a_crash_every_asset_reads_on_from_where_it_was_saved(tmp_path):
+    """One asset is saved with its alert. The other is never saved, and is read again."""
+
+    def entry(start, stop):
+        readings = [
+            Reading(asset, START + n * MINUTE, {k: v for k, v in row.items() if k != "time"})
+            for asset, fault in (("faulty", 450), ("sound", 999))
+            for n, row in list(enumerate(pump_rows(fault_from=fault)))[start:stop]
+        ]
+        return Entry(arrived=START + 10**15, readings=readings)
+
+    def run(folder, crash):
+        with own_folder(folder) as path:
+            analysis, journal, changes = (
+                Analysis(Settings(), connect(path)),
+                Journal(connect(path)),
+                [],
+            )
+            for start in range(0, 700, 100):
+                with transaction(journal.connection):
+                    journal.append(entry(start, start + 100))
+                analysis.consume(START)
+                changes += analysis.commit(START)
+                if crash:
+                    analysis = Analysis(Settings(), connect(path))
+            analysis.consume(START)
+            trackers = analysis.engine.trackers
+            return changes, {name: each.monitor.summary() for name, each in trackers.items()}
+
+    undisturbed = run(tmp_path / "a", crash=False)
+    assert [change.what for change in undisturbed[0]].count("raised") == 1
+    assert run(tmp_path / "b", crash=True) == undisturbed
