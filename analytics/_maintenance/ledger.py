@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from msgspec import Struct
 
 from analytics._findings import Finding, Phrase, Severity, phrase
-from analytics._maintenance import inspections, reports, results
+from analytics._maintenance import inspections, reports
 from analytics._maintenance.backlog import Backlog, BacklogReport
 from analytics._maintenance.fleet import Fleet
 from analytics._maintenance.models import Models
@@ -17,7 +17,7 @@ from analytics._maintenance.risk import RiskWatch, Warned, describe
 from analytics._maintenance.settings import LedgerSettings
 from analytics._snapshot import dump, load
 from analytics._spares.store import PartReport, Shortage, Store
-from ingest.events import Result, StockMovement, WorkOrder
+from ingest.events import StockMovement, WorkOrder
 
 _PARTS_NAMED = 5
 
@@ -179,15 +179,6 @@ class Ledger:
             stock = ", ".join(f"{part}: {level:g}" for level, part in known[:_PARTS_NAMED])
             sentences.append(phrase("Spare parts on hand: {stock}.", stock=stock))
         return tuple(sentences)
-
-    def results(self, now: int) -> list[Result]:
-        rows = []
-        for asset in self._fleet.with_history():
-            report = self.asset_report(asset, now)
-            if report.failures or report.fit or report.inspection:
-                rows += results.reliability_rows(report, now)
-        rows += [results.backlog_row(each, now) for each in self.backlog_reports(now).values()]
-        return rows + [results.spares_row(each, now) for each in self.part_reports(now).values()]
 
     def _enter(self, order: WorkOrder) -> list[str]:
         old = self._orders.get(order.id)

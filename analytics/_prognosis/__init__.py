@@ -3,10 +3,11 @@
 from analytics._prognosis.approach import Forecast
 from analytics._prognosis.condition import Assessment
 from analytics._prognosis.episodes import MAX_EPISODES, Episode
-from analytics._prognosis.model import Report, TypeModel, train, training_due
+from analytics._prognosis.model import FORECAST_REFRESH, Report, TypeModel, train, training_due
 from analytics._prognosis.prognosis import Outlook, Prognosis, Summary
 
 __all__ = [
+    "FORECAST_REFRESH",
     "MAX_EPISODES",
     "Assessment",
     "Episode",

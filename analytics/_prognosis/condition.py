@@ -137,18 +137,8 @@ class Condition(Struct):
         now = self.latest
         reason = explain(model, means, now.failure_mode, signals)
         wait = model.lens.horizon // _DUE_WITHOUT_LIFE
-        if now.hours is not None and now.low is not None and now.high is not None:
+        if now.low is not None:
             wait = int(now.low * HOUR)
-            reason.append(
-                phrase("At least {low} running hours are likely to remain.", low=_rounded(now.low))
-                if now.at_least
-                else phrase(
-                    "About {hours} running hours remain, with an 80% chance of {low} to {high}.",
-                    hours=_rounded(now.hours),
-                    low=_rounded(now.low),
-                    high=_rounded(now.high),
-                )
-            )
         return Finding(
             time=time,
             kind="inspection",
@@ -164,10 +154,6 @@ class Condition(Struct):
         return Finding(
             time=time, kind="inspection", subject=self.asset, cause="classifier", active=False
         )
-
-
-def _rounded(hours: float) -> float:
-    return float(f"{hours:.2g}")
 
 
 class _Seen(Struct, frozen=True):

@@ -19,7 +19,7 @@ _MAX_FORECASTERS = 8
 # A few more failures change little: wait for a quarter more, or for a lull of this many usual gaps.
 _GROWTH = 0.25
 _LULL = 4
-_FORECAST_REFRESH = 30 * DAY
+FORECAST_REFRESH = 30 * DAY
 
 
 class Report(Struct, frozen=True, kw_only=True):
@@ -103,7 +103,7 @@ def training_due(
 ) -> bool:
     if model is None or trained_at is None:
         return bool(episodes)
-    if now - trained_at >= _FORECAST_REFRESH and any(each.limited for each in episodes):
+    if now - trained_at >= FORECAST_REFRESH and any(each.limited for each in episodes):
         return True
     labels = {each.fingerprint: each for each in episodes if each.kind != "running"}
     new = [labels[fingerprint] for fingerprint in labels.keys() - set(model.learned)]

@@ -19,7 +19,7 @@ def history():
             "opened": to_iso(NOW - days * DAY),
             "closed": to_iso(NOW - days * DAY + 4 * HOUR),
         }
-        for days in (900, 790, 700, 585, 500, 410, 305)
+        for days in (600, 490, 400, 285, 200, 110, 5)
     ]
     stock = [{"part": "seal", "time": to_iso(NOW - 400 * DAY), "kind": "count", "quantity": 12}]
     stock += [

@@ -210,6 +210,20 @@ def test_a_sources_units_reach_the_alert_unless_the_settings_give_their_own():
     assert "in/s" in text and "°C" in text and " K" not in text
 
 
+def test_forecasts_are_trained_monthly_without_any_failure():
+    engine = engine_with(assets={"P": {"signals": {"flow": {"alarm_below": 20}}}})
+    flows = 90 - np.arange(1500) / 100 + np.random.default_rng(0).normal(0, 0.05, 1500)
+    hourly = [Reading("P", START + n * HOUR, {"flow": flow}) for n, flow in enumerate(flows)]
+    trained_on_day = []
+    for day in range(62):
+        engine.process(gather(hourly[24 * day : 24 * day + 24]))
+        for job in engine.jobs(START + (day + 1) * DAY):
+            engine.install(job())
+            trained_on_day.append(day)
+    assert trained_on_day == [30, 61]
+    assert "flow" in engine.training.model_of("P").report.forecasts
+
+
 def test_an_instance_alerts_only_for_its_own_assets():
     engine = engine_with(instance={"assets": ["hall-2/*"]})
     engine.process(gather(pump("hall-1/P") + pump("hall-2/P")))

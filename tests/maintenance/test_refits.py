@@ -4,7 +4,14 @@ import msgspec
 import pytest
 
 from analytics._assets import AssetSettings
-from analytics._maintenance import Ledger, LedgerSettings, ReliabilitySettings, refit, refits
+from analytics._maintenance import (
+    Ledger,
+    LedgerSettings,
+    ReliabilitySettings,
+    refit,
+    refits,
+    results,
+)
 from ingest.events import MINUTE
 from tests.maintenance.records import (
     SLURRY_PUMP,
@@ -168,8 +175,15 @@ def test_a_restart_gives_the_same_reports_and_rows():
     orders = [order(at, at + 2 + at % 7, failure_mode="ab"[at % 2]) for at in range(0, 9000, 377)]
     ledger = fit(Ledger(settings, orders), day(400))
     again = Ledger(settings, orders[::-1], (), ledger.snapshot())
-    rows = ledger.results(day(401))
-    assert again.results(day(401)) == rows
+
+    def rows_of(each):
+        now = day(401)
+        rows = results.reliability_rows(each.asset_report("P", now), now)
+        rows += [results.backlog_row(report, now) for report in each.backlog_reports(now).values()]
+        return rows + [results.spares_row(part, now) for part in each.part_reports(now).values()]
+
+    rows = rows_of(ledger)
+    assert rows_of(again) == rows
     assert {row.measurement for row in rows} == {"reliability", "failure_mode", "backlog", "spares"}
     for row in rows:
         assert row.fields and all(row.tags.values()) and not row.tags.keys() & row.fields.keys()

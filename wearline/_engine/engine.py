@@ -302,9 +302,8 @@ class Engine:
     def jobs(self, now: int, final: bool = False) -> list[Job]:
         """Refits and training that are due. They may run anywhere; `install` takes the results."""
         self._observe()
-        running = {name: each.prognosis.running_episode for name, each in self.trackers.items()}
         refits = [partial(refit, job) for job in self.ledger.refits_due(now, final=final)]
-        return [*refits, *self.training.jobs(now, running)]
+        return [*refits, *self.training.jobs(now, self.trackers)]
 
     def install(self, outcome: Refit | Trained) -> None:
         if isinstance(outcome, Trained):

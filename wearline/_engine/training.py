@@ -6,7 +6,16 @@ from functools import partial
 
 from msgspec import Struct
 
-from analytics._prognosis import MAX_EPISODES, Episode, TypeModel, train, training_due
+from analytics._limits import alarm_bounds
+from analytics._prognosis import (
+    FORECAST_REFRESH,
+    MAX_EPISODES,
+    Episode,
+    TypeModel,
+    train,
+    training_due,
+)
+from wearline._engine.tracker import Tracker
 from wearline._settings import Settings
 
 log = logging.getLogger("wearline.engine")
@@ -26,11 +35,20 @@ def _train(pool: str, episodes: list[Episode], current: TypeModel | None, time: 
         return Trained(pool, time, current)
 
 
+def limited_assets(settings: Settings) -> set[str]:
+    return {
+        name
+        for name, asset in settings.assets.items()
+        if any(alarm_bounds(signal) != (None, None) for signal in asset.signals.values())
+    }
+
+
 class Training:
     def __init__(
         self, settings: Settings, episodes: Iterable[Episode], trained: Iterable[Trained]
     ) -> None:
         self._settings = settings
+        self._limited = limited_assets(settings)
         self._episodes: dict[str, dict[str, Episode]] = {}
         self.trained = {each.pool: each for each in trained}
         for episode in episodes:
@@ -59,16 +77,26 @@ class Training:
         keys = [key for key, episode in pool.items() if episode.order_id == order_id]
         return {pool.pop(key).key: None for key in keys}
 
-    def jobs(
-        self, now: int, running: Mapping[str, Callable[[], Episode | None]]
-    ) -> list[Callable[[], Trained]]:
-        """`running` gives each asset's run in progress."""
+    def jobs(self, now: int, trackers: Mapping[str, Tracker]) -> list[Callable[[], Trained]]:
         jobs: list[Callable[[], Trained]] = []
-        for pool, by_key in sorted(self._episodes.items()):
-            last, episodes = self.trained.get(pool), list(by_key.values())
+        forecasts_due = {
+            self.pool_of(asset)
+            for asset in self._limited & trackers.keys()
+            if self._forecasts_due(trackers[asset])
+        }
+        for pool in sorted(forecasts_due | self._episodes.keys()):
+            last, episodes = self.trained.get(pool), list(self._episodes.get(pool, {}).values())
             model = last.model if last else None
-            if training_due(model, episodes, last.time if last else None, now):
-                members = sorted(asset for asset in running if self.pool_of(asset) == pool)
-                episodes += [run for asset in members[:MAX_EPISODES] if (run := running[asset]())]
-                jobs.append(partial(_train, pool, episodes, model, now))
+            if pool in forecasts_due or training_due(model, episodes, last and last.time, now):
+                members = sorted(asset for asset in trackers if self.pool_of(asset) == pool)
+                runs = (trackers[a].prognosis.running_episode() for a in members[:MAX_EPISODES])
+                jobs.append(partial(_train, pool, [*episodes, *filter(None, runs)], model, now))
         return jobs
+
+    def _forecasts_due(self, tracker: Tracker) -> bool:
+        """Forecasts towards a limit need no failures, only some history."""
+        last, first = self.trained.get(self.pool_of(tracker.asset)), tracker.memory.first
+        return (
+            first is not None
+            and tracker.memory.clock - (last.time if last else first) >= FORECAST_REFRESH
+        )

@@ -14,6 +14,7 @@ from wearline._engine import reports
 from wearline._engine.chronology import Step, steps
 from wearline._engine.engine import Engine
 from wearline._engine.orders import as_it_happened, latest_versions
+from wearline._engine.training import limited_assets
 from wearline._history.score import Score
 from wearline._history.states import HEADER, write_states
 from wearline._settings import Settings
@@ -48,7 +49,8 @@ class Replay:
         first, now = min(moments, default=0), min(moments, default=0)
         length = max(1, max(moments, default=0) - first)
         # With readings alone, nothing depends on the day, and steps can be as long as they come.
-        daily = timed or any(asset.inspection for asset in self._settings.assets.values())
+        inspected = any(asset.inspection for asset in self._settings.assets.values())
+        daily = timed or inspected or limited_assets(self._settings)
         for step in steps(self._plausible(history.blocks()), timed, first if daily else None):
             self._take(step)
             now = max(now, step.until)
