@@ -1,0 +1,1 @@
+"""How well faults are told from healthy running."""
