@@ -1,0 +1,1 @@
+"""Speed and memory of the whole service, beside what people use instead."""
