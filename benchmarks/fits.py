@@ -84,8 +84,8 @@ def agreement(folder):
         sizes = rng.integers(10, 30, rng.integers(1, 5))
         gaps += repair_gaps([cases.random_history(rng, *truth, n, model)[0] for n in sizes])
     show_agreement("random histories, highest point found", [highest for highest, _ in gaps])
-    kept = sum(highest - reported > TOLERANCE for highest, reported in gaps)
-    print(f"  In {kept} of these the highest point has q > 1 on weak evidence, and q <= 1 is kept.")
+    # The reported fit keeps q <= 1 unless the evidence for more is clear; surpyval has no limit.
+    show_agreement("random histories, fit reported", [reported for _, reported in gaps])
 
 
 def life_truths(rng, truth, censoring):

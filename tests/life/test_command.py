@@ -136,8 +136,8 @@ def test_a_bad_row_is_named_and_the_rest_are_fitted(fit, row, why):
 
 def test_a_unit_that_failed_before_it_was_installed_is_named(fit):
     outcome = fit(
-        "installed,failed\n2026-01-01,2026-01-31\n2026-04-10,2026-04-03\n"
-        "2026-02-01,2026-02-13\n2026-03-01,2026-04-20\n"
+        "serial,installed,failed\na,2026-01-01,2026-01-31\nb,2026-04-10,2026-04-03\n"
+        "c,2026-02-01,2026-02-13\nd,2026-03-01,2026-04-20\n"
     )
     assert "data.csv:3: row refused: it ended on 2026-04-03, before" in outcome.err
     assert outcome.json["scale"] == approx(fit_life(Lives.of([30, 12, 50])).distribution.scale)

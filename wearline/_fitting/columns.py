@@ -85,6 +85,12 @@ def _header(table: Table) -> str:
     return "its columns are " + ", ".join(map(shown, table.header[:20]))
 
 
+def _tells_failures(table: Table, columns: Mapping[str, int]) -> bool:
+    """A column of failure dates needs no event beside it."""
+    dates = fold(table.header[columns["ended"]]) if "ended" in columns else ""
+    return "event" in columns or "fail" in dates or "falla" in dates
+
+
 def _check_enough(table: Table, columns: Mapping[str, int]) -> None:
     if not {"time", "run", "ended"} & columns.keys():
         if table.columns_among({"opened", *folded(",".join(ORDERS["id"] + ORDERS["opened"][:4]))}):
@@ -97,7 +103,7 @@ def _check_enough(table: Table, columns: Mapping[str, int]) -> None:
                 f"{table.name} has no time column: {_header(table)}. "
                 "Name one with --map time=COLUMN"
             )
-    elif "event" not in columns and (unused := unused_columns(table, columns)):
+    elif not _tells_failures(table, columns) and (unused := unused_columns(table, columns)):
         raise InputError(
             f"{table.name} has no event column to tell failures from survivors: name it with "
             f"--map event=COLUMN, or, if every row is a failure, --ignore {shown(unused[0])} and "

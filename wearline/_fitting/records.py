@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from ingest._fields import name
 from ingest._files import Row, Table, UnsettledError
-from ingest._files.dates import DateReader, TimeColumns
+from ingest._files.dates import DateReader, TimeColumns, looks_like_time
 from ingest.events import DAY, InputError
 from wearline._fitting.columns import Event, event_meanings, find_columns, unit_of, unused_columns
 
@@ -75,15 +75,22 @@ def read_records(table: Table, stated: Mapping[str, Event]) -> Records:
         except InputError as error:
             records.refused.append(Refusal(row.line, str(error)))
     if len(records.refused) > len(records.rows):
-        line, reason = records.refused[0].line, records.refused[0].reason
-        raise InputError(
-            f"{table.name}:{line}: {reason}. {len(records.refused)} of "
-            f"{len(records.refused) + len(records.rows)} rows cannot be used. Times are operating "
-            "times; for dated work orders or readings, use `wearline replay`"
-        )
+        raise _mostly_unusable(table, columns, records)
     if not records.rows:
         raise InputError(f"{table.name} has no rows below its header")
     return records
+
+
+def _mostly_unusable(table: Table, columns: Mapping[str, int], records: Records) -> InputError:
+    first, refused = records.refused[0], len(records.refused)
+    message = (
+        f"{table.name}:{first.line}: {first.reason}. "
+        f"{refused:,} of {refused + len(records.rows):,} rows cannot be used"
+    )
+    row = next(row for row in table.rows() if row.line == first.line)
+    if "time" in columns and not row.problem and looks_like_time(table.text(row, columns["time"])):
+        message += ". Times here are operating times: give dated records to `wearline replay`"
+    return InputError(message)
 
 
 def _meanings(
