@@ -26,7 +26,7 @@ T = TypeVar("T")
 _RULE = re.compile(r"[-=_+|*: ]*|```\w*")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum)|totales|total general|suma|\*+", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|[^0-9]{0,12}[23]?(/[a-z]+)?|1/\w+|[ymdhs/:. -]+", re.IGNORECASE)
-_EPOCH = re.compile("[0-9]{10}")
+_EPOCH = re.compile(r"[0-9]{10,15}(\.0)?")
 _JSON = re.compile(r"\s*((//|#|```).*\n\s*)*(\[\s*)?\{\s*\"")
 
 
@@ -260,7 +260,7 @@ class Table:
 
     def _has_only_sums(self, row: Row) -> bool:
         texts = [text for cell in row.cells if (text := text_of(cell))][1:]
-        is_dated = any(is_written_date(text) or _EPOCH.match(text) for text in texts)
+        is_dated = any(is_written_date(text) or _EPOCH.fullmatch(text) for text in texts)
         return not is_dated and all(sum(map(str.isalpha, text)) <= 3 for text in texts)
 
     def _is_units_row(self, below: Sequence[Row]) -> bool:
