@@ -8,8 +8,10 @@ import numpy as np
 from analytics._charts.series import Flags, run_lengths
 from analytics._health.evidence import CALM
 from analytics._health.frames import Recent
+from analytics._health.running import LONGEST_WARM_UP
 from analytics._health.story import Story, Stretch
 from analytics._states import State, States
+from ingest.events import Floats
 
 # An alert ends when the signals that it names have been calm for this many frames; four times
 # as many each time that it comes back soon after.
@@ -50,12 +52,15 @@ class Alarm:
     # Times in a row that a lighter load has been let pass, and broad alerts that ended unaided.
     eased: int = 0
     broad_ended: int = 0
+    eased_last: int | None = None
+    eased_at: Floats = field(default_factory=lambda: np.empty(0))
     # Left for the end of the period: learn nothing from it, accept a new mode, or start afresh.
     disturbed: bool = False
     new_mode: Recent | None = None
     woke: bool = False
 
     def widen(self, extra: int) -> None:
+        self.eased = 0
         if self.episode is not None:
             self.episode = self.episode.widened(extra)
         if self.new_mode is not None:
@@ -122,9 +127,12 @@ class Alarm:
         if stretch.is_counting(frame, story.named):
             return None
         if story.is_easing:
-            self.eased += 1
-            if self.eased >= _EASED_TO_MODE:
-                self.new_mode = stretch.episode(frame)
+            self._ease(story, stretch.episode(frame))
+            self.eased_last = stretch.time(frame)
+            return None
+        # Temperatures come back from a light spell as slowly as from a stop.
+        eased = self.eased_last
+        if eased is not None and stretch.time(frame) < eased + LONGEST_WARM_UP and story.is_lagging:
             return None
         longer = min(4 * self.calm_needed, _MOST_CALM_FRAMES)
         self.calm_needed = longer if self.fresh_memory else _CALM_FRAMES
@@ -134,9 +142,17 @@ class Alarm:
         self.episode = stretch.episode(frame)
         return story
 
+    def _ease(self, story: Story, episode: Recent) -> None:
+        """A load becomes a mode only once it has held steady."""
+        if not self.eased or (np.abs(story.value - self.eased_at) > story.high - story.low).any():
+            self.eased, self.eased_at = 0, story.value
+        self.eased += 1
+        if self.eased >= _EASED_TO_MODE:
+            self.new_mode = episode
+
     def _calm_frames(self, stretch: Stretch) -> Flags:
         scores = stretch.scores
-        own = np.maximum(scores.shift, scores.wear)[:, self.named].max(axis=1, initial=0)
+        own = scores.single[:, self.named].max(axis=1, initial=0)
         if self.joint:
             own = np.maximum(own, scores.joint)
         unseen = stretch.excused[:, self.named].any(axis=1)

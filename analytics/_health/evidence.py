@@ -1,4 +1,4 @@
-"""Three charts on every frame: a shift, slow wear, and the signals taken together."""
+"""Four charts on every frame: a shift, slow wear, scatter, and the signals taken together."""
 
 from dataclasses import dataclass
 
@@ -17,41 +17,51 @@ _CLIP = 2.0
 # A signal is overdue after this many of its usual intervals: it is dead, or reports on change.
 _OVERDUE = 3
 
+# The averages kept for each signal.
+_SHIFT, _SPREAD, _QUICK_WEAR, _LASTING_WEAR = _AVERAGES = range(4)
+
 
 @dataclass(frozen=True, slots=True)
 class Scores:
-    """By frame, or by frame and signal. A score is 1 at its alarm limit."""
+    """A score is 1 at its alarm limit."""
 
+    # By frame and signal. `single` is the worst of the three before it.
     shift: Floats
     wear: Floats
+    spread: Floats
+    single: Floats
+    suspect_for: Counts
+    # By frame.
     joint: Floats
     worst: Floats
-    # For how many frames each signal has been suspect.
-    suspect: Counts
     watch: Flags
 
 
 @dataclass(slots=True)
 class Evidence:
-    """`levels` has three rows: the shift, and the quick and the lasting distance from new."""
-
-    levels: Ewma
+    averages: Ewma
     joint: Ewma
-    suspect: Counts
+    last_z: Floats
+    suspect_for: Counts
+    last_mode: int = 0
 
     @classmethod
     def blank(cls, signals: int) -> "Evidence":
         return cls(
-            Ewma.at(np.zeros((3, signals))), Ewma.at(np.zeros(1)), np.zeros(signals, np.int64)
+            Ewma.at(np.zeros((len(_AVERAGES), signals))),
+            Ewma.at(np.zeros(1)),
+            np.full(signals, np.nan),
+            np.zeros(signals, np.int64),
         )
 
     def widen(self, extra: int) -> None:
-        levels = self.levels
-        self.levels = Ewma(widened(levels.total, extra, 0), widened(levels.weight, extra, 1))
-        self.suspect = widened(self.suspect, extra, 0)
+        total, weight = self.averages.total, self.averages.weight
+        self.averages = Ewma(widened(total, extra, 0), widened(weight, extra, 1))
+        self.last_z = widened(self.last_z, extra, np.nan)
+        self.suspect_for = widened(self.suspect_for, extra, 0)
 
     def rebase(self) -> None:
-        self.levels, self.joint = self.levels.rebased(), self.joint.rebased()
+        self.averages, self.joint = self.averages.rebased(), self.joint.rebased()
 
     def update(
         self,
@@ -66,37 +76,46 @@ class Evidence:
         unjudged = np.isnan(z)
         worn = (frames.held - commissioning.centre[modes]) / commissioning.reach[modes]
         worn[unjudged] = np.nan
-        inputs = np.empty((len(z), 3, z.shape[1]))
-        np.minimum(np.maximum(z, -_CLIP * norm.alarm[0]), _CLIP * norm.alarm[1], out=inputs[:, 0])
-        inputs[:, 1:] = np.minimum(np.maximum(worn, -_CLIP), _CLIP)[:, None]
+        wider = np.abs(z - np.concatenate((self.last_z[None], z[:-1]))) - norm.moving_range
+        wider[modes != np.concatenate(([self.last_mode], modes[:-1]))] = 0
+        self.last_z, self.last_mode = z[-1].copy(), int(modes[-1])
+
+        inputs = np.empty((len(z), len(_AVERAGES), z.shape[1]))
+        inputs[:, _SHIFT] = np.minimum(np.maximum(z, -_CLIP * norm.alarm[0]), _CLIP * norm.alarm[1])
+        inputs[:, _SPREAD] = np.minimum(wider / (norm.spread - norm.moving_range), _CLIP)
+        inputs[:, _QUICK_WEAR:] = np.minimum(np.maximum(worn, -_CLIP), _CLIP)[:, None]
         if frames.ages.any():
             z = _weigh_held(inputs, z, frames, norm)
-        rates = np.array([[FAST_RATE], [FAST_RATE], [slow_rate]])
-        levels = self.levels.update(inputs, rates)
-        level = np.where(unjudged, 0.0, levels[:, 0])
+        rates = np.full((len(_AVERAGES), 1), FAST_RATE)
+        rates[_LASTING_WEAR] = slow_rate
+        averages = np.where(unjudged[:, None], 0.0, self.averages.update(inputs, rates))
+
+        level, spread = averages[:, _SHIFT], averages[:, _SPREAD]
         shift = np.maximum(-level / norm.alarm[0], level / norm.alarm[1])
         # The lasting level proves wear; the quick one lets it end as soon as the cause has.
-        wear = np.abs(levels[:, 1:]).min(axis=1)
+        wear = np.minimum(np.abs(averages[:, _QUICK_WEAR]), np.abs(averages[:, _LASTING_WEAR]))
         wear[np.isnan(worn)] = 0
+        single = np.maximum(np.maximum(shift, wear), spread)
 
         together = np.minimum(norm.joint.scores(z), _CLIP)
         together[np.isnan(together)] = 0
         joint = self.joint.update(together[:, None], FAST_RATE)[:, 0]
 
-        worst = np.maximum(np.maximum(shift, wear).max(axis=1), joint)
-        suspect = self._suspects(np.maximum(-level / norm.watch[0], level / norm.watch[1]))
-        watch = suspect.any(axis=1) | (joint > norm.joint.watch) | (worst > 1)
-        return Scores(shift, wear, joint, worst, suspect, watch)
+        worst = np.maximum(single.max(axis=1), joint)
+        suspect_for = self._suspects(np.maximum(-level / norm.watch[0], level / norm.watch[1]))
+        watch = suspect_for.any(axis=1) | (joint > norm.joint.watch) | (worst > 1)
+        return Scores(shift, wear, spread, single, suspect_for, joint, worst, watch)
 
     def _suspects(self, distance: Floats) -> Counts:
-        """A signal is suspect from when it passes its watch limit until it is well inside it."""
+        """For how many frames each signal has been past its watch limit without calming down."""
         beyond = distance > 1
-        if not (beyond.any() or self.suspect.any()):
+        if not (beyond.any() or self.suspect_for.any()):
             return np.zeros(beyond.shape, dtype=np.int64)
         verdicts = np.where(beyond | (distance < CALM), beyond, np.nan)
-        suspect = run_lengths(hold(verdicts, self.suspect.astype(np.float64)) > 0, self.suspect)
-        self.suspect = suspect[-1].copy()
-        return suspect
+        suspect = hold(verdicts, self.suspect_for.astype(np.float64)) > 0
+        suspect_for = run_lengths(suspect, self.suspect_for)
+        self.suspect_for = suspect_for[-1].copy()
+        return suspect_for
 
 
 def _weigh_held(inputs: Floats, z: Floats, frames: Frames, norm: Norm) -> Floats:
@@ -107,5 +126,9 @@ def _weigh_held(inputs: Floats, z: Floats, frames: Frames, norm: Norm) -> Floats
         distances = np.abs(frames.held[:, None] - norm.centre) / norm.sigma
         keep[overdue] = (np.fmin.reduce(distances, axis=1) > norm.wild)[overdue]
     inputs *= keep[:, None]
-    # With one mode, a value from the frame before can stand in for a lost message.
-    return np.where(overdue if len(norm.centre) == 1 else frames.ages > 0, np.nan, z)
+    if len(norm.centre) == 1:
+        # A value from the frame before can stand in for a lost message.
+        return np.where(overdue, np.nan, z)
+    # A held value may have been read under another load.
+    inputs[:, _SPREAD, norm.interval > 1.1] = 0
+    return np.where(frames.ages > 0, np.nan, z)

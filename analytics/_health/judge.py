@@ -135,11 +135,12 @@ class Judge:
         if not len(judged):
             return states, modes, []
         # A suspicion that outlasts the first baseline without an alarm was no fault.
-        withheld = excused | ((scores.suspect > 0) & (scores.suspect <= model.first_frames))
+        withheld = excused | ((scores.suspect_for > 0) & (scores.suspect_for <= model.first_frames))
         arrived = Recent(frames.times, frames.values, modes, ~withheld)
         known.recent += arrived if len(judged) == len(frames) else arrived[~idle]
         known.worst = float(scores.worst[judged[-1]])
-        stops = known.stops if self._setup.running_column is None else None
+        unproven = self._setup.running_column is None and model.may_be_standing
+        stops = known.stops if unproven else None
         stretch = Stretch(
             frames, judged, excused, scores, known.recent, norm, model.commissioning, stops
         )

@@ -30,6 +30,7 @@ _MOST_PERSISTENCE = 120
 _WEAR_TIME = 12 * HOUR
 _FEWEST_FOR_WEAR = 10
 _MOST_CAUTION = 3.0
+_LONGEST_WAIT = 14 * DAY
 
 
 @dataclass(slots=True)
@@ -38,6 +39,7 @@ class Model:
     commissioning: Commissioning
     evidence: Evidence
     settling: Settling
+    # The signals that are in most of the latest frames.
     reporting: Flags
     first_frames: int
     frames: int
@@ -83,6 +85,11 @@ class Model:
         wanted = int(_PERSISTENCE_TIME / max(self.interval, 1))
         return max(_LEAST_PERSISTENCE, min(wanted, self.first_frames // 10, _MOST_PERSISTENCE))
 
+    @property
+    def may_be_standing(self) -> bool:
+        """Whether all that has been learned could be a machine that has yet to start."""
+        return not self.settling.idle and self.covered < _LONGEST_WAIT
+
     def caution(self, idle: Floats) -> Floats | None:
         """How far to widen limits after stops that have hidden part of the first daily cycle."""
         if self.covered >= DAY or not idle[-1]:
@@ -123,10 +130,14 @@ class Model:
 
     def accept(self, episode: Recent, setup: Setup) -> Norm:
         """Take these frames as normal from now on, beside the modes already known."""
+        norm, added = self.norm(setup), None
         for mode in np.flatnonzero(np.bincount(episode.modes) >= _FEWEST_FOR_MODE):
-            new = self.baseline.add_mode(episode.values[episode.modes == mode])
-            self.commissioning.reopen(new)
-        norm = self.norm(setup)
+            values = episode.values[episode.modes == mode]
+            # One new behaviour may have been shared out between two old modes.
+            if added is None or (np.abs(norm.sigmas(values, added)) > norm.wild).any():
+                added = self.baseline.add_mode(values)
+                self.commissioning.reopen(added)
+                norm = self.norm(setup)
         self.commissioning.record(norm, self.covered, self.covered)
         self.evidence = Evidence.blank(len(setup.signals))
         return norm

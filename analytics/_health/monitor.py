@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from analytics._assets import AssetSettings
-from analytics._charts.series import Modes
+from analytics._charts.series import Flags, Modes, hold
 from analytics._findings import Finding
 from analytics._health.alarm import News
 from analytics._health.frames import Framer
@@ -66,7 +66,10 @@ class HealthMonitor:
 
     @property
     def state(self) -> State:
-        return self._memory.state
+        memory, column = self._memory, self._setup.running_column
+        if column is not None and memory.framer.latest[column] <= self._setup.running_above:
+            return State.STOPPED
+        return memory.state
 
     @np.errstate(all="ignore")
     def update(self, block: ReadingBlock) -> Judgement:
@@ -104,16 +107,16 @@ class HealthMonitor:
 
     @np.errstate(all="ignore")
     def summary(self) -> Summary:
-        memory, known, views = self._memory, self._memory.known, self._views()
+        memory, known, views, state = self._memory, self._memory.known, self._views(), self.state
         # A machine that stands is shown with the limits of its commonest mode.
         signals = summarise(list(views.values()), memory.framer.latest, max(memory.mode, 0))
         score = round(float(np.interp(known.worst, (0.5, 1, 2), (100, 50, 0))), 1)
         return Summary(
-            state=memory.state.name.lower(),
+            state=state.name.lower(),
             learned=1.0 if known.model else min(len(known.recent) / self._health.baseline, 1.0),
-            mode=None if memory.mode == STOPPED else memory.mode,
+            mode=memory.mode if state >= State.HEALTHY else None,
             modes=0 if self._judge.norm is None else len(self._judge.norm.centre),
-            score=score if memory.state >= State.HEALTHY else None,
+            score=score if state >= State.HEALTHY else None,
             signals=dict(zip(views, signals, strict=True)),
         )
 
@@ -157,8 +160,9 @@ class HealthMonitor:
 
     def _take(self, block: ReadingBlock, states: States, modes: Modes) -> list[Finding]:
         """Fill in each row's state and mode: those of the latest frame complete by then."""
-        memory = self._memory
-        frames, rows = memory.framer.update(block.times, self._in_columns(block))
+        memory, values = self._memory, self._in_columns(block)
+        switched_off = self._switched_off(values)
+        frames, rows = memory.framer.update(block.times, values)
         frame_states = np.full(len(frames) + 1, memory.state, dtype=np.int8)
         frame_modes = np.full(len(frames) + 1, memory.mode, dtype=np.int8)
         findings: list[Finding] = []
@@ -171,8 +175,17 @@ class HealthMonitor:
             done += len(new_states)
         latest = rows.searchsorted(np.arange(len(block)), side="right")
         states[:], modes[:] = frame_states[latest], frame_modes[latest]
+        if switched_off is not None:
+            states[switched_off], modes[switched_off] = State.STOPPED, STOPPED
         memory.state, memory.mode = State(int(frame_states[-1])), int(frame_modes[-1])
         return findings
+
+    def _switched_off(self, values: Floats) -> Flags | None:
+        """A machine may fall silent as it stops, so this cannot wait for a frame to complete."""
+        if (column := self._setup.running_column) is None:
+            return None
+        running = hold(values[:, [column]], self._memory.framer.latest[[column]])
+        return running[:, 0] <= self._setup.running_above
 
     def _finding(self, news: News) -> Finding:
         finding = Finding(time=news.time, kind="inspection", subject=self._asset, cause="health")

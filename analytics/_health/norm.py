@@ -20,6 +20,12 @@ WATCH_LIMIT = 4.0
 ALARM_LIMIT = 5.0
 # However certain, a shift of fewer sigmas of single readings is not worth a trip.
 SHIFT_THAT_MATTERS = 3.0
+# The move from one level of a coarse signal to the next is never an alarm.
+_STEPS_THAT_MATTER = 1.5
+# The moving range may grow to this many times its normal size, and in any case to two sigmas.
+SPREAD_LIMIT = 3.0
+_LEAST_SPREAD = 2.0
+_MEAN_RANGE = 1.128
 # How far the lasting level may get from the commissioning baseline, in its sigmas.
 WEAR_LIMIT = 3.0
 # Until a baseline has seen a whole day, a slow change may be warm-up or the daily cycle.
@@ -32,6 +38,9 @@ MOST_DOUBT = 4.0
 _SHORT_BASELINE = 3
 _FEWEST_READINGS = 8
 _FEWEST_COUNTS = 3
+# Only signals that report at least every so many frames can be compared with each other.
+_REGULAR = 1.5
+_NO_VARIATION = 1e-9
 _EWMA_VARIANCE = FAST_RATE / (2 - FAST_RATE)
 
 
@@ -46,52 +55,65 @@ class Norm:
         reporting: Flags,
         boundary: Boundary | None,
     ) -> None:
-        sums = baseline.sums
+        sums, self._baseline = baseline.sums, baseline
         readings = np.maximum(sums[Sum.READINGS], 1)
-        self._baseline = baseline
+        self.interval = np.maximum(sums[Sum.FRAMES] / readings, 1)
+        self.ready = (sums[Sum.FRAMES] >= frames_needed) & (readings >= _FEWEST_READINGS)
+        self._set_levels(settings)
+        self._set_shape(readings)
+        self._set_limits()
+        members = self.judged & reporting & (self.interval < _REGULAR) & ~baseline.constant
+        scale = np.maximum(self.stretch * self.tails.max(axis=0), self.step)
+        smooth_share = self._noise + self._wander
+        self.joint = JointScore(
+            baseline.products, members, scale, sums[Sum.CROSSINGS], smooth_share, boundary
+        )
+
+    def _set_levels(self, settings: Sequence[SignalSettings]) -> None:
+        baseline = self._baseline
         self.centre, self.sigma = baseline.centre_and_sigma()
         self.by_hand = np.array([s.centre is not None for s in settings])
         for signal in np.flatnonzero(self.by_hand).tolist():
             self.centre[:, signal] = settings[signal].centre
             self.sigma[:, signal] = settings[signal].sigma
-        self.ready = (sums[Sum.FRAMES] >= frames_needed) & (readings >= _FEWEST_READINGS)
         self.judged: Flags = (self.ready & ~baseline.boolean & ~baseline.counter) | self.by_hand
         self.judged &= np.array([s.analyse for s in settings])
         self.centre[:, ~self.judged] = np.nan
-        self.interval = np.maximum(sums[Sum.FRAMES] / readings, 1)
+        # The resolution, in sigmas.
+        self.step = np.fmax(baseline.resolution / np.fmin.reduce(self.sigma, axis=0), 0)
+        self.step[self.by_hand] = 0
 
-        squares = np.maximum(sums[Sum.SQUARES], 1e-9)
-        varies = sums[Sum.SQUARES] > 1e-9
-        independent = np.where(varies, np.minimum(sums[Sum.STEP_SQUARES] / squares / 2, 1), 1)
+    def _set_shape(self, readings: Floats) -> None:
+        sums = self._baseline.sums
+        squares = np.maximum(sums[Sum.SQUARES], _NO_VARIATION)
+        independent = np.minimum(sums[Sum.STEP_SQUARES] / squares / 2, 1)
+        independent[squares == _NO_VARIATION] = 1
         self.autocorrelation = 1 - independent
+        self.moving_range = _MEAN_RANGE * np.sqrt(independent)
         self.skew = sums[Sum.CUBES] / squares * np.sqrt(readings / squares)
         # Each side's fourth moment against the 1.5 of a normal curve. Limits only ever widen.
         fourths = sums[Sum.LOWER_FOURTHS : Sum.UPPER_FOURTHS + 1] / readings
         self.tails = np.where(self.by_hand, 1.0, np.maximum(fourths / 1.5, 1) ** 0.25)
         self.few = np.where(self.by_hand, 1.0, 1 + _SHORT_BASELINE / readings)
+        # The EWMA's variance is what is left of the noise, and slow wander. Only that is in doubt.
+        self._noise = _EWMA_VARIANCE * independent
+        self._wander = np.maximum(sums[Sum.SMOOTH_SQUARES] / squares - self._noise, 0)
         doubt = np.minimum(1 + CROSSINGS_TO_TRUST / (sums[Sum.CROSSINGS] + 1), MOST_DOUBT)
-        doubt[self.by_hand] = 1
-
-        noise = _EWMA_VARIANCE * independent
-        wander = np.maximum(sums[Sum.SMOOTH_SQUARES] / squares - noise, 0)
-        of_ewma = np.sqrt(np.maximum(noise + wander * (doubt * self.tails) ** 2, _EWMA_VARIANCE))
+        self._doubt = np.where(self.by_hand, 1.0, doubt)
         # One sigma of single readings as it may turn out to be, once the signal has shown it all.
-        self.stretch = self.few * np.sqrt(1 + wander * (doubt**2 - 1))
-        # The move from one level of a coarse signal to the next is never an alarm.
-        self.step = np.fmax(baseline.resolution / np.fmin.reduce(self.sigma, axis=0), 0)
-        self.step[self.by_hand] = 0
-        self.watch = np.maximum(WATCH_LIMIT * of_ewma * self.few, self.step)
-        self.alarm = np.maximum(
-            np.maximum(ALARM_LIMIT * of_ewma, SHIFT_THAT_MATTERS) * self.few, 1.5 * self.step
-        )
-        # A single reading beyond this is out of the ordinary by itself.
-        self.wild = np.maximum(self.alarm.max(axis=0), 5 * self.tails.max(axis=0))
+        self.stretch = self.few * np.sqrt(1 + self._wander * (self._doubt**2 - 1))
 
-        members = self.judged & reporting & (self.interval < 1.5) & ~baseline.constant
-        scale = np.maximum(self.stretch * self.tails.max(axis=0), self.step)
-        self.joint = JointScore(
-            baseline.products, members, scale, sums[Sum.CROSSINGS], noise + wander, boundary
-        )
+    def _set_limits(self) -> None:
+        variance = self._noise + self._wander * (self._doubt * self.tails) ** 2
+        of_ewma = np.sqrt(np.maximum(variance, _EWMA_VARIANCE))
+        longer_tail, steps = self.tails.max(axis=0), _STEPS_THAT_MATTER * self.step
+        self.watch = np.maximum(WATCH_LIMIT * of_ewma * self.few, self.step)
+        alarm = np.maximum(ALARM_LIMIT * of_ewma, SHIFT_THAT_MATTERS) * self.few
+        self.alarm = np.maximum(alarm, steps)
+        widest = SPREAD_LIMIT * self.moving_range * self.few * longer_tail
+        self.spread = np.maximum(np.maximum(widest, _LEAST_SPREAD), steps)
+        # A single reading beyond this is out of the ordinary by itself.
+        self.wild = np.maximum(self.alarm.max(axis=0), ALARM_LIMIT * longer_tail)
 
     def kind(self, signal: int) -> SignalKind:
         baseline = self._baseline
@@ -170,6 +192,6 @@ class Commissioning:
         if not due.any():
             return
         width = np.where(ended, norm.few, FIRST_DAY_ALLOWANCE * norm.stretch**2)
-        reach = norm.sigma * np.maximum(WEAR_LIMIT * width, 1.5 * norm.step)
+        reach = norm.sigma * np.maximum(WEAR_LIMIT * width, _STEPS_THAT_MATTER * norm.step)
         self.centre[due], self.reach[due] = norm.centre[due], reach[due]
         self.since[ended] = np.inf

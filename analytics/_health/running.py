@@ -17,10 +17,10 @@ _COLLAPSED = 0.2
 # Only a signal that runs this many sigmas from zero says anything by being near it.
 _CLEAR_OF_ZERO = 4.0
 # One dead signal is a fault, and temperatures do not collapse: a stop takes two, and this share.
-_STOP_SHARE = 0.25
+_STOP_SHARE = 0.2
 
 _LONGEST_START = 30  # frames
-_LONGEST_WARM_UP = 3 * HOUR
+LONGEST_WARM_UP = 3 * HOUR
 # A load held for fewer frames than this is part of the machine's ordinary cycle.
 _SHORTEST_DWELL = 20
 # Many machines say nothing while they are off. A silence counts when it is both of these.
@@ -83,6 +83,8 @@ class Settling:
     mode: int = 0
     dwell: int = 0
     run: int = 0
+    # The longest of the latest spells, each counting three quarters of the next.
+    usual_dwell: int = 0
     usual_run: int = 0
     frames_left: int = 0
     starting_left: int = 0
@@ -94,7 +96,7 @@ class Settling:
     def after(cls, times: Times, mode: int, signals: int) -> "Settling":
         gaps, last = np.diff(times), int(times[-1])
         silence = min(max(_SILENT_TIME, _SILENT_INTERVALS * int(np.median(gaps))), 2**62)
-        if (gaps[times[1:] > last - _LONGEST_WARM_UP] > silence).any():
+        if (gaps[times[1:] > last - LONGEST_WARM_UP] > silence).any():
             mode = STOPPED  # so that the warm-up now under way is excused
         frames = len(times)
         return cls(np.zeros(signals), silence, last, mode, frames, frames, last_running=last)
@@ -143,16 +145,19 @@ class Settling:
             self._allow(self.usual_run // 2, time)
             self.starting_left = min(_LONGEST_START, self.frames_left)
             self.run = 0
-        elif mode != STOPPED and self.dwell >= _SHORTEST_DWELL:
-            # Signals that both loads share a level for have nowhere to go.
-            came_from = np.nan_to_num(norm.sigmas(norm.centre[self.mode], mode))
-            self.sides = np.where(np.abs(came_from) > 1, np.sign(came_from), 0.0)
-            self._allow(self.dwell // 2, time)
+        elif mode != STOPPED:
+            self.usual_dwell = max(self.dwell, 3 * self.usual_dwell // 4)
+            if self.usual_dwell >= _SHORTEST_DWELL:
+                # A signal with the same level under both loads carries on as it was.
+                came_from = np.nan_to_num(norm.sigmas(norm.centre[self.mode], mode))
+                before = self.sides if self.frames_left else 0.0
+                self.sides = np.where(np.abs(came_from) > 1, np.sign(came_from), before)
+                self._allow(self.usual_dwell // 2, time)
         self.mode, self.dwell = mode, 0
 
     def _allow(self, frames: int, time: int) -> None:
         self.frames_left = frames if time >= self.until else max(frames, self.frames_left)
-        self.until = min(time + _LONGEST_WARM_UP, 2**63 - 1)
+        self.until = min(time + LONGEST_WARM_UP, 2**63 - 1)
 
     def _start(self, z: Floats, norm: Norm, starting: Flags) -> None:
         """A start lasts until the first frame with every signal in its ordinary range."""

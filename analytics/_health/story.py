@@ -14,7 +14,7 @@ from analytics._health.norm import Commissioning, Norm
 from analytics._health.running import StopRule
 from ingest.events import Floats
 
-Cause = Literal["shift", "wear", "joint"]
+Cause = Literal["shift", "wear", "spread", "joint"]
 
 _FRAMES_QUOTED = 9
 _MOST_NAMED = 4
@@ -24,9 +24,12 @@ _WORTH_NAMING = 0.7
 # A change of load moves at least half of the signals, and at least this many.
 _FEWEST_EASED = 3
 _FEWEST_STEPPED = 4
-# Between the noise of a standing machine and its running level, in sigmas and as a ratio.
-_WAKING_SIGMAS = 50
+# It is also far past the alarm limit by the time that it has persisted, where wear is barely past.
+_ABRUPT = 1.5
+# At a first start signals grow manyfold, and one of them leaps from nothing: from noise about
+# zero, or from a sensor's small offset.
 _WAKING_RATIO = 5
+_WAKING_SIGMAS = 50
 _WAKING_FROM_OFFSET = 20
 
 
@@ -43,6 +46,8 @@ class Story:
     scatter: Floats
     z: Floats
     moved: Flags
+    # No further from zero than some known mode allows.
+    below_full_load: Flags
     # The worst signal's distance from normal, in alarm limits.
     size: float
 
@@ -51,21 +56,29 @@ class Story:
 
     @property
     def is_easing(self) -> bool:
-        """Most signals are down and none is up: a lighter load, or the run-down to a stop."""
-        lower = np.abs(self.value) < np.abs(self.normal)
-        fallen = lower & (np.abs(self.z) > 3)
-        return self._most_signals(fallen, _FEWEST_EASED) and not (self.moved & ~lower).any()
+        """Most signals have moved, none above the heaviest load: part load, or a run-down."""
+        if self.cause == "wear" or self.size < _ABRUPT:
+            return False
+        changed = self.below_full_load & (np.abs(self.z) > 3)
+        none_above = bool(self.below_full_load[self.moved].all())
+        return none_above and self._most_signals(changed, _FEWEST_EASED)
+
+    @property
+    def is_lagging(self) -> bool:
+        """The signals named could all be on their way back from a lighter load."""
+        return self.cause != "spread" and bool(self.below_full_load[self.named].all())
 
     @property
     def is_broad(self) -> bool:
         """Most signals are far out at once, as under a load that was never seen."""
-        return self._most_signals(self.moved, _FEWEST_STEPPED)
+        return self._most_signals(np.abs(self.z) > 3, _FEWEST_STEPPED)
 
     def is_waking(self, stops: StopRule) -> bool:
         """Signals have come to life, so the baseline was learned from a standing machine."""
-        risen = self.moved & (np.abs(self.value) > _WAKING_RATIO * np.abs(self.normal))
-        was_nothing = (self.normal == 0) | (np.isnan(stops.levels) & (self.z > _WAKING_SIGMAS))
-        was_nothing |= np.abs(self.value) > _WAKING_FROM_OFFSET * np.abs(self.normal)
+        ratio = np.abs(self.value / self.normal)
+        risen = self.moved & (ratio > _WAKING_RATIO)
+        was_near_zero = np.isnan(stops.levels) | (ratio > _WAKING_FROM_OFFSET)
+        was_nothing = (self.normal == 0) | (was_near_zero & (np.abs(self.z) > _WAKING_SIGMAS))
         return bool(risen.sum() >= max(2, stops.needed) and (risen & was_nothing).any())
 
     def reason(self, names: Sequence[str], units: Sequence[str]) -> tuple[Phrase, ...]:
@@ -93,7 +106,7 @@ class Story:
                 **facts,
             )
         facts |= {"low": float(self.low[i]), "high": float(self.high[i])}
-        if self.cause == "joint" and self.scatter[i] > self.high[i] - self.low[i]:
+        if self.cause == "spread":
             return phrase(
                 "{signal} swings by {swing}{unit} around {value}{unit}. "
                 "Normal is {low} to {high}{unit}.",
@@ -117,6 +130,8 @@ class Story:
             return phrase("The moving average (EWMA chart) has stayed beyond its limit.")
         if self.cause == "wear":
             return phrase("The long-term average has left the limits of the first baseline.")
+        if self.cause == "spread":
+            return phrase("The change between readings (moving range) has stayed beyond its limit.")
         return phrase(
             "The multivariate score shows the signals staying out of their usual pattern."
         )
@@ -133,7 +148,7 @@ class Stretch:
     recent: Recent
     norm: Norm
     commissioning: Commissioning
-    # None when a configured signal says whether the machine runs.
+    # None when the baseline is known to be that of a running machine.
     stops: StopRule | None
 
     def time(self, frame: int) -> int:
@@ -152,25 +167,32 @@ class Stretch:
 
     def story(self, frame: int) -> Story:
         norm, quoted = self.norm, self._until(frame)[-_FRAMES_QUOTED:]
-        mode = int(quoted.modes[-1])
+        now = int(quoted.modes[-1])
+        # Values midway between two modes go now to one and now to the other.
+        mode = int(np.bincount(quoted.modes).argmax())
+        if 2 * np.count_nonzero(quoted.modes == mode) > len(quoted):
+            quoted = quoted[quoted.modes == mode]
         points = norm.sigmas(quoted.values, quoted.modes)
-        points = np.where(np.isnan(points), norm.sigmas(self.frames.held[frame], mode), points)
+        points = np.where(np.isnan(points), norm.sigmas(self.frames.held[frame], now), points)
         points = points.clip(-_LARGEST_SIGMAS, _LARGEST_SIGMAS)
         z = np.sort(points, axis=0)[len(points) // 2]
         distance = np.fmax(np.maximum(-z / norm.alarm[0], z / norm.alarm[1]), 0)
         cause, blame = self._blame(frame, points, distance)
         centre, sigma = norm.centre[mode], norm.sigma[mode]
+        value = centre + sigma * z
+        heaviest = np.fmax.reduce(np.abs(norm.centre) + 3 * norm.sigma, axis=0)
         as_new = self.commissioning.centre[mode]
         return Story(
             cause=cause,
             named=np.argsort(-blame, kind="stable")[: np.count_nonzero(blame)].tolist(),
-            value=centre + sigma * z,
+            value=value,
             normal=np.where((cause == "wear") & (blame > 0), as_new, centre),
             low=centre - 3 * sigma * norm.tails[0],
             high=centre + 3 * sigma * norm.tails[1],
             scatter=sigma * np.ptp(points, axis=0),
             z=z,
             moved=distance > 1,
+            below_full_load=np.abs(value) < heaviest,
             size=float(distance.max()),
         )
 
@@ -181,6 +203,8 @@ class Stretch:
             return "shift", np.where(shift >= _WORTH_NAMING, np.maximum(distance, _WORTH_NAMING), 0)
         if wear.max() > 1:
             return "wear", np.where(wear >= _WORTH_NAMING, wear, 0)
+        if (spread := self.scores.spread[frame]).max() > _WORTH_NAMING:
+            return "spread", np.where(spread > _WORTH_NAMING, spread, 0)
         parts, blame = np.nansum(joint.contributions(points), axis=0), np.zeros(len(shift))
         blame[joint.members] = np.where(parts >= parts.max(initial=0) / 4, parts, 0)
         return "joint", blame

@@ -134,13 +134,21 @@ def test_signals_that_part_company_raise_an_alert_within_their_own_limits():
     assert "multivariate" in text(outcome.findings[0].reason)
 
 
-@pytest.mark.parametrize("multivariate", ["t2", "svm"])
-def test_a_signal_that_starts_to_swing_raises_an_alert(multivariate):
-    values = pump(1500)
-    values[1000:, FLOW] += 8 * SIGMAS[FLOW] * (-1) ** np.arange(500)
-    outcome = run(values, multivariate=multivariate)
+def test_a_signal_that_starts_to_swing_raises_an_alert():
+    values = pump(1500, phi=0.9)
+    values[1000:, FLOW] += 2 * SIGMAS[FLOW] * (-1) ** np.arange(500)
+    outcome = run(values)
     assert 1000 < outcome.first_alarm < 1050
     assert "flow swings" in text(outcome.findings[0].reason)
+
+
+@pytest.mark.parametrize("multivariate", ["t2", "svm"])
+def test_small_shifts_in_many_signals_add_up(multivariate):
+    values = 50 + noise(1500, 10)
+    values[1000:] += 2.2 * (-1) ** np.arange(10)
+    outcome = run(block(values, "abcdefghij"), multivariate=multivariate)
+    assert 1000 < outcome.first_alarm < 1050
+    assert "multivariate" in text(outcome.findings[0].reason)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e-6, 1e297])

@@ -53,6 +53,14 @@ def test_a_configured_signal_says_when_the_machine_runs():
     assert outcome.findings == []
 
 
+def test_a_last_message_that_says_off_is_believed_at_once():
+    values = np.column_stack((pump(501), np.ones(501)))
+    values[-1] = [*[np.nan] * 4, 0]
+    outcome = run(block(values, (*NAMES, "on")), running_signal="on")
+    assert outcome.states[-2:].tolist() == [State.HEALTHY, State.STOPPED]
+    assert outcome.monitor.summary().state == "stopped"
+
+
 def test_a_warm_up_after_a_silence_is_no_fault():
     running = ROWS % 1440 < 900
     readings = block(with_stops(pump(5000), running))
@@ -102,6 +110,11 @@ def test_a_baseline_learned_at_a_standstill_is_thrown_away():
     assert 2500 < run(values).first_alarm < 2520
 
 
+def test_a_shift_in_signals_that_are_normally_zero_is_no_first_start():
+    values = noise(800, 2) + 10 * (ROWS[:800, None] >= 600)
+    assert 600 < run(block(values, "xy")).first_alarm < 620
+
+
 @pytest.mark.parametrize("dwell", [1, 50, 150])
 def test_a_change_of_load_is_no_fault_and_hides_none(dwell):
     light = ROWS // dwell % 2 == 1
@@ -127,6 +140,22 @@ def test_a_lighter_load_never_seen_before_becomes_a_mode():
     outcome = run(values)
     assert outcome.monitor.summary().modes == 2
     assert 2500 < outcome.first_alarm < 2520
+
+
+def test_a_load_between_two_known_ones_is_no_fault():
+    share = np.where(ROWS[:2000] < 1000, ROWS[:2000] // 100 % 2, 0.5)
+    outcome = run(at_part_load(pump(2000), share))
+    assert outcome.findings == []
+    assert outcome.monitor.summary().modes == 3
+
+
+def test_a_pause_in_which_nothing_reaches_zero_is_no_fault():
+    resting = lagged(ROWS % 1440 > 1200, 30)
+    assert run(at_part_load(pump(5000), resting)).findings == []
+
+
+def test_wear_that_lowers_every_signal_is_no_change_of_load():
+    assert len(run(pump(5000) - SIGMAS * ROWS[:, None] / 400).alerts) == 1
 
 
 def test_a_heavier_load_never_seen_before_is_reported_twice_at_most():
