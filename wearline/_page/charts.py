@@ -22,6 +22,7 @@ from wearline._page.signals import Signal
 _WIDTH, _DPI = 4.8, 200
 _INK, _FAINT, _NORMAL, _OUTSIDE, _PATTERN = "#27323d", "#66727e", "#2f8a5b", "#c0362c", "#d08a12"
 _LONGEST_LABEL = 45
+_DATE_LAYOUTS = ((HOUR, "%H:%M:%S"), (7 * DAY, "%d %b\n%H:%M"), (300 * DAY, "%d %b"))
 # A fixed limit further off than this many spans of the data would flatten the data.
 _LIMIT_REACH = 1.5
 
@@ -61,7 +62,7 @@ def _floats(values: Sequence[float | None]) -> Floats:
 def _date_axis(axes: Axes, times: Sequence[int], zone: tzinfo) -> None:
     """Points are evenly spaced, as on any control chart, so a stop leaves no gap."""
     span = times[-1] - times[0]
-    layout = "%H:%M:%S" if span < HOUR else "%d %b\n%H:%M" if span < 90 * DAY else "%d %b\n%Y"
+    layout = next((layout for most, layout in _DATE_LAYOUTS if span < most), "%b %Y")
     places = np.unique(np.linspace(0, len(times) - 1, 5).round().astype(int)).tolist()
     axes.set_xticks(places, [f"{to_datetime(times[i]).astimezone(zone):{layout}}" for i in places])
 
@@ -84,10 +85,11 @@ def _draw_control(axes: Axes, signal: Signal, zone: tzinfo) -> None:
     axes.plot(patterns, values[patterns], "o", color=_PATTERN, markersize=3.2, fillstyle="none")
     bottom, top = axes.get_ylim()
     reach = _LIMIT_REACH * (top - bottom)
-    for limit in (signal.low_limit, signal.high_limit):
+    for limit, gap in ((signal.low_limit, 8), (signal.high_limit, -8)):
         if limit is not None and bottom - reach <= limit <= top + reach:
             axes.axhline(limit, color=_OUTSIDE, linewidth=0.9, linestyle=(0, (4, 3)))
-            axes.text(0, limit, f"limit {limit:g}", color=_OUTSIDE, fontsize=9, va="bottom")
+            label = axes.annotate(f"limit {limit:g}", (0, limit), (0, gap), "data", "offset points")
+            label.set(color=_OUTSIDE, fontsize=9, verticalalignment="center")
     _date_axis(axes, chart.times, zone)
 
 

@@ -11,12 +11,22 @@ import msgspec
 
 from alerts._book import RANK
 from alerts._store import Listed, Silence
+from analytics._life.estimates import FEW_FAILURES
+from analytics._planning import LiveSystems
 from wearline._display import worst_first
 from wearline._engine.reports import Report, overview
 from wearline._settings import Settings
 from wearline._store.views import desk_of
 
 T = TypeVar("T")
+
+# Among alerts of one severity, what was measured on a machine comes before what is forecast.
+_KINDS = ("service", "limit", "inspection", "silent", "failure_risk", "reorder", "backlog")
+
+
+def _place_in_line(listed: Listed) -> tuple[bool, int, int, float]:
+    alert, seen = listed.alert, listed.acknowledged is not None
+    return seen, -RANK[alert.severity], _KINDS.index(alert.kind), alert.due or math.inf
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,8 @@ class AssetRow:
     report: Report
     alerts: Sequence[Listed]
     silences: Sequence[Silence]
+    # When every asset falls silent at once there is one alert, for the plant.
+    plant_silent: bool
 
     @property
     def history(self) -> Report:
@@ -34,18 +46,21 @@ class AssetRow:
     def state(self) -> str:
         """An asset that has fallen silent is not known to be healthy."""
         state: str | None = self.report["state"]
-        if any(silence.until is None for silence in self.silences) and state != "alarm":
+        if state == "alarm":
+            return state
+        if any(silence.until is None for silence in self.silences):
             return "repair"
-        if state != "alarm" and any(each.alert.kind == "silent" for each in self.alerts):
-            return "silent"
-        return state or "unread"
+        if state is None:
+            return "unread"
+        unheard = self.plant_silent or any(each.alert.kind == "silent" for each in self.alerts)
+        return "silent" if unheard else state
 
     @property
     def due(self) -> int | str | None:
-        """The soonest date that an alert names, or else that of the next planned inspection."""
+        """The soonest date that an alert names; with no alert, the next planned inspection."""
         dates = [each.alert.due for each in self.alerts if each.alert.due is not None]
         planned: str | None = (self.history.get("inspection") or {}).get("due")
-        return min(dates) if dates else planned
+        return min(dates, default=None) if self.alerts else planned
 
     @property
     def urgency(self) -> tuple[bool, int]:
@@ -71,7 +86,7 @@ class Plant:
     @cached_property
     def alerts(self) -> list[Listed]:
         """The open ones: those that nobody has taken on first, each group worst first."""
-        return sorted(self.desk.listing(), key=lambda each: each.acknowledged is not None)
+        return sorted(self.desk.listing(), key=_place_in_line)
 
     def cleared_alerts(self, most: int, asset: str | None = None) -> list[Listed]:
         listed = self.desk.listing(True, asset, len(self.alerts) + most)
@@ -90,8 +105,9 @@ class Plant:
             alerts.setdefault(each.alert.asset, []).append(each)
         for silence in self.silences:
             silences.setdefault(silence.asset, []).append(silence)
+        plant_silent = any(each.alert.kind == "silent" for each in alerts.get(None, ()))
         rows = [
-            AssetRow(asset, report, alerts.get(asset, ()), silences.get(asset, ()))
+            AssetRow(asset, report, alerts.get(asset, ()), silences.get(asset, ()), plant_silent)
             for asset, report in worst_first(overview(stored)["assets"])
         ]
         return sorted(rows, key=lambda row: row.urgency, reverse=True)
@@ -106,7 +122,14 @@ class Plant:
 
     @cached_property
     def systems(self) -> dict[str, Report]:
-        return self.reports("systems")
+        """`rough` marks a system that has an asset whose fit rests on few failures."""
+        fits = {row.name: row.history.get("fit") for row in self.fleet}
+        thin = {name for name, fit in fits.items() if fit and fit["failures"] < FEW_FAILURES}
+        members = {n: LiveSystems({n: each}).assets for n, each in self.settings.systems.items()}
+        return {
+            name: report | {"rough": not thin.isdisjoint(members.get(name, ()))}
+            for name, report in self.reports("systems").items()
+        }
 
     @cached_property
     def backlogs(self) -> list[Report]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from datetime import UTC, tzinfo
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -56,6 +57,7 @@ class Renderer:
             "horizon": f"{settings.reliability.horizon_days:g} days",
             "version": __version__,
             "is_past": self._is_past,
+            "utc": UTC,
             "DAY": DAY,
             "FEW_FAILURES": FEW_FAILURES,
             "MODEL_TITLES": TITLES,
@@ -66,8 +68,8 @@ class Renderer:
             {"now": time.time_ns()} | facts
         )
 
-    def _local(self, at: int | str, layout: str) -> str:
-        return format(figures.moment(at, self._zone), layout)
+    def _local(self, at: int | str, layout: str, zone: tzinfo | None = None) -> str:
+        return format(figures.moment(at, zone or self._zone), layout)
 
     def _day(self, at: int | str | None) -> str:
         return "" if at is None else self._local(at, "%d %b %Y").lstrip("0")

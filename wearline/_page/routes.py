@@ -8,8 +8,9 @@ import sqlite3
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
+from inspect import iscoroutinefunction
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urlencode
 
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -57,8 +58,9 @@ _ALERTS_ON_A_PAGE, _ROWS_ON_A_PAGE, _RECENT = 25, 100, 30
 
 def _here(request: Request) -> str:
     """Every link is relative, so the page also works under a proxy's prefix."""
-    query = request.url.remove_query_params("done").query
-    return request.scope["path"].lstrip("/") + (f"?{query}" if query else "")
+    path: str = request.scope["path"].lstrip("/")
+    query = urlencode({key: value for key, value in request.query_params.items() if key != "done"})
+    return f"{path}?{query}" if query else path
 
 
 def _back_to(place: str, done: str | None = None) -> Response:
@@ -85,10 +87,9 @@ class _Site:
                 return PlainTextResponse("A form on another site may not act here.", 403)
             if needs_token and not access.admits(request):
                 return self._ask_for_token(request, _here(request))
-            if asyncio.iscoroutinefunction(handle):
-                response: Response = await handle(request)
-                return response
-            return await run_in_threadpool(handle, request)
+            call = handle if iscoroutinefunction(handle) else partial(run_in_threadpool, handle)
+            response: Response = await call(request)
+            return response
 
         async def endpoint(request: Request) -> Response:
             try:
