@@ -26,6 +26,8 @@ T = TypeVar("T")
 MAX_NAME_LENGTH = 256
 MAX_TEXT_LENGTH = 4000
 MAX_PARTS = 1000
+# Half of InfluxDB 1.x's default limit on the values of one tag.
+MAX_SERIES = 50_000
 # No real cost, quantity or number of hours is larger, and sums and squares of these stay finite.
 MAX_AMOUNT = 1e15
 # Inside InfluxDB's range, and so close together that any difference of times fits in 64 bits.

@@ -1,5 +1,6 @@
 """Bounds on input, each well above what a plant sends."""
 
+from ingest._fields import MAX_SERIES
 from ingest.events import InputError
 
 # Twice what Mosquitto 2.1 lets through by default.
@@ -9,8 +10,6 @@ MAX_NESTING = 32
 MAX_ITEMS = 300_000
 MAX_TOPIC_LENGTH = 1024
 MAX_TAG_LENGTH = 512
-# Half of InfluxDB 1.x's default limit on the values of one tag.
-MAX_SERIES = 50_000
 # Sparkplug metrics, or Siemens data points, whose names are remembered, excluded ones too.
 MAX_DEFINITIONS = 200_000
 

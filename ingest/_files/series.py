@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ingest._fields import MAX_SERIES
 from ingest._files.cells import Indices, Mask, UnsettledError
 from ingest.events import Floats, ReadingBlock, Times
 
-MAX_SERIES = 50_000
 # Signals that never share a time make blocks that are mostly NaN, so cells have their own bound.
 MAX_SLICE_CELLS = 4_000_000
 

@@ -1,7 +1,7 @@
 """`wearline replay` and `wearline import`"""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
@@ -34,20 +34,29 @@ class _Rejections:
 
 @contextlib.contextmanager
 def _read(
-    paths: list[Path], settings: "Settings", options: "FileSettings", reject: _Rejections
+    paths: list[Path],
+    settings: "Settings",
+    options: "FileSettings",
+    reject: _Rejections,
+    stored_signals: Iterable[str] = (),
 ) -> Iterator["History"]:
     from ingest._files import History
+    from ingest.events import InputError
 
-    signals = {name for asset in settings.assets.values() for name in asset.signals}
+    signals = [
+        *(name for asset in settings.assets.values() for name in asset.signals),
+        *stored_signals,
+    ]
     with contextlib.ExitStack() as stack:
         with progress("Reading") as advance:
             history = stack.enter_context(
-                History(paths, options, settings.zone, advance, reject, sorted(signals))
+                History(paths, options, settings.zone, advance, reject, dict.fromkeys(signals))
             )
-        yield history
-        # Readings that repeat those of another file show only once they are merged.
         for report in history.reports:
             warn("\n  ".join([report.summary(), *report.understood]))
+        if not history.values and not history.records and reject.count:
+            raise InputError("no row could be used")
+        yield history
 
 
 @contextlib.contextmanager
@@ -119,15 +128,10 @@ def replay(
             for each in history.reports
         ],
     }
-    _require_something(history)
-    print_json(report) if as_json else print_replay(report, settings)
-
-
-def _require_something(history: "History") -> None:
-    from ingest.events import InputError
-
-    if not history.values and not history.records and any(r.refused for r in history.reports):
-        raise InputError("no row could be used")
+    if as_json:
+        print_json(report)
+    else:
+        print_replay(report, settings)
 
 
 def _influx_option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
@@ -193,17 +197,26 @@ def import_history(
             encoding=encoding,
             sheet=sheet,
         )
-        with _read(paths, settings, options, _Rejections()) as history, progress("Loading") as bar:
+        known = importing.stored_signals(settings)
+        with (
+            _read(paths, settings, options, _Rejections(), known) as history,
+            progress("Loading") as bar,
+        ):
             slices = importing.with_progress(history.blocks(), history.span, bar)
             outcome = importing.load(settings, slices, history.records)
-        _require_something(history)
     else:
         start = parse_time(since, settings.zone) if since else None
         with progress("Loading") as bar, importing.source(settings, url, database) as query:
             source = InfluxHistory(
                 query, measurement, asset_tag, signal_tags or (), start, progress=bar
             )
+            warn("\n".join(source.understood))
             outcome = importing.load(settings, source.blocks(), [])
-    print(f"Loaded {outcome.values:,} readings and {outcome.records:,} orders and movements.")
+        if source.skipped:
+            warn(f"{source.skipped:,} values had no usable name, and were left out.")
+    print(
+        f"Imported {outcome.values:,} readings and {outcome.records:,} orders and stock "
+        "movements. None counts twice."
+    )
     for note in outcome.notes:
         warn(note)

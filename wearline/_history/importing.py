@@ -25,7 +25,7 @@ from wearline._engine.orders import latest_versions
 from wearline._service.analysis import APPLIED, Analysis
 from wearline._service.cycle import trim_journal
 from wearline._settings import Settings
-from wearline._store.folder import FolderInUseError, existing_store, own_folder
+from wearline._store.folder import STORE_FILE, FolderInUseError, existing_store, own_folder
 from wearline._store.views import reports
 
 # Small enough that a running service gets back to its live messages between entries.
@@ -197,6 +197,14 @@ class _Screen:
                 f"For {len(self._late)} of the assets, later readings had been analysed already. "
                 "Their earlier ones are stored, but change no baseline."
             )
+
+
+def stored_signals(settings: Settings) -> list[str]:
+    if not (settings.folder / STORE_FILE).exists():
+        return []
+    with contextlib.closing(existing_store(settings.folder)) as connection:
+        conditions = reports(connection).get("condition", {})
+    return sorted({name for each in conditions.values() for name in each["health"]["signals"]})
 
 
 def with_progress(

@@ -1,4 +1,4 @@
-"""Speed and memory of reading CSV, beside pandas alone. Run `python -m tests.files.speed`."""
+"""Speed and memory of reading CSV, beside pandas alone. Run `python -m benchmarks.file_reading`."""
 
 import tempfile
 import time
