@@ -93,7 +93,6 @@ services:
   wearline:
     <<: *common
     image: wearline:local
-    pull_policy: never
     build:
       context: ..
       dockerfile: deploy/Dockerfile
