@@ -4,8 +4,8 @@ cd "$(dirname "$0")/.." || exit 1
 PATH="$PATH:/usr/sbin"
 
 missing=""
-for pair in mosquitto:mosquitto influxd:influxdb victoria-metrics:victoria-metrics \
-    chromium:chromium openssl:openssl systemd-analyze:systemd npm:npm; do
+for pair in mosquitto:mosquitto mosquitto_sub:mosquitto-clients influxd:influxdb \
+    victoria-metrics:victoria-metrics chromium:chromium openssl:openssl systemd-analyze:systemd npm:npm; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 

@@ -26,7 +26,7 @@ def history():
         {"part": "seal", "time": to_iso(NOW - days * DAY), "kind": "issue", "quantity": 1}
         for days in range(360, 0, -30)
     ]
-    tables = {"P.csv": pump_rows(), "orders.csv": orders, "stock.csv": stock}
+    tables = {"P.csv": pump_rows(start=NOW - DAY), "orders.csv": orders, "stock.csv": stock}
     return [write_csv(Path(name), rows) for name, rows in tables.items()]
 
 
@@ -109,7 +109,7 @@ def test_acting_on_alerts_is_recorded():
     (listed,) = [each for each in cli("alerts", "--json").json if each["id"] == alert["id"]]
     assert listed["acknowledged"]["by"] == "planner" and listed["silenced"]
     assert cli("ack", alert["id"], "--false").status == 0
-    assert cli("label", "P", to_iso(START), to_iso(START + HOUR), "healthy").status == 0
+    assert cli("label", "P", to_iso(NOW - DAY), to_iso(NOW - DAY + HOUR), "healthy").status == 0
     assert cli("relearn", "P").status == 0
     for mistake in (["ack", "nothing"], ["silence", "PP", "--until", "1h"], ["relearn", "PP"]):
         assert cli(*mistake).status == 2

@@ -114,8 +114,8 @@ def replay(
     rejections = _Rejections()
     with (
         runner(scheduler) as run,
-        _read(paths, settings, options, rejections) as history,
         _states_file(states, paths) as file,
+        _read(paths, settings, options, rejections) as history,
         progress("Replaying") as advance,
     ):
         report = Replay(settings, rejections, file, run).play(history, advance)
