@@ -14,6 +14,8 @@ def connect(path: Path) -> sqlite3.Connection:
     connection = sqlite3.connect(path, isolation_level=None, timeout=30, check_same_thread=False)
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA journal_size_limit = 67108864")
+    # Some builds overwrite what is deleted, so that making room would first need as much again.
+    connection.execute("PRAGMA secure_delete = FAST")
     return connection
 
 

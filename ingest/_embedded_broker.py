@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import hmac
 import logging
+import math
 import threading
 from collections.abc import Coroutine
 from dataclasses import dataclass
@@ -16,7 +17,9 @@ from functools import lru_cache
 from typing import Any
 
 from amqtt.broker import Broker
+from amqtt.errors import MQTTError
 from amqtt.mqtt.disconnect import DisconnectPacket
+from amqtt.mqtt.pubcomp import PubcompPacket
 from amqtt.plugins.base import BaseAuthPlugin
 from paho.mqtt.client import topic_matches_sub
 
@@ -28,6 +31,17 @@ log = logging.getLogger("wearline.mqtt")
 # Past this, while the journal cannot be written, publishers are disconnected.
 _MOST_WAITING_BYTES = 64 << 20
 _BYTES_FOR_EACH_MESSAGE = 2000
+_GREETING_SECONDS = 5
+# MQTT gives a silent client this many keep-alive intervals.
+_KEEPALIVES_ALLOWED = 1.5
+
+
+@lru_cache(maxsize=1000)
+def _warn_once_of(address: str) -> None:
+    log.warning(
+        "The embedded broker turned away a client at %s. It speaks only MQTT 3.1.1, without TLS.",
+        address,
+    )
 
 
 class Password(BaseAuthPlugin):  # type: ignore[misc]
@@ -42,6 +56,19 @@ class Password(BaseAuthPlugin):  # type: ignore[misc]
         named = not self.config.username or session.username == self.config.username
         given = (session.password or "").encode()
         return named and hmac.compare_digest(given, self.config.password.encode())
+
+
+def _complete_every_release(handler: Any) -> None:
+    """A QoS 2 message stored before a reconnection is released after it, and awaits an answer."""
+    release = handler.handle_pubrel
+
+    async def handle_pubrel(packet: Any) -> None:
+        if packet.packet_id in handler._pubrel_waiters:
+            await release(packet)
+        else:
+            await handler._send_packet(PubcompPacket.build(packet.packet_id))
+
+    handler.handle_pubrel = handle_pubrel
 
 
 class _JournalFirstBroker(Broker):  # type: ignore[misc]
@@ -64,8 +91,25 @@ class _JournalFirstBroker(Broker):  # type: ignore[misc]
         self._waiting_bytes += len(payload) + _BYTES_FOR_EACH_MESSAGE
         self.news.set()
 
-    async def _initialize_client_session(self, *arguments: Any) -> tuple[Any, Any]:
-        handler, session = await super()._initialize_client_session(*arguments)
+    async def _initialize_client_session(
+        self, reader: Any, writer: Any, address: str, port: int
+    ) -> tuple[Any, Any]:
+        greeting = super()._initialize_client_session(reader, writer, address, port)
+        try:
+            # amqtt misreads the greeting of MQTT 5, and may wait for the rest of it for ever.
+            handler, session = await asyncio.wait_for(greeting, _GREETING_SECONDS)
+        except (MQTTError, TimeoutError) as error:
+            _warn_once_of(address)
+            await writer.close()
+            raise MQTTError(error) from None
+        self._store_before_acknowledging(handler)
+        _complete_every_release(handler)
+        # amqtt would keep a client whose cable was pulled, and never send its will.
+        session.keep_alive = math.ceil(_KEEPALIVES_ALLOWED * session.keep_alive)
+        handler.handle_read_timeout = lambda: asyncio.create_task(handler.handle_disconnect(None))
+        return handler, session
+
+    def _store_before_acknowledging(self, handler: Any) -> None:
         acknowledge_and_pass_on = handler.handle_publish
 
         async def once_stored(stored: asyncio.Event, packet: Any) -> None:
@@ -82,7 +126,6 @@ class _JournalFirstBroker(Broker):  # type: ignore[misc]
             return once_stored(self._stored, packet)
 
         handler.handle_publish = handle_publish
-        return handler, session
 
     async def _handle_disconnect(self, session: Any, handler: Any, waiter: Any) -> None:
         orderly = isinstance(waiter.result(), DisconnectPacket)

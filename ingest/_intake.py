@@ -1,5 +1,7 @@
 """From a batch of MQTT messages to one committed journal entry."""
 
+import contextlib
+import json
 import logging
 import sqlite3
 import threading
@@ -17,6 +19,7 @@ from ingest.events import MINUTE, SECOND, Event, Reading, Rejection, Units, to_i
 log = logging.getLogger("wearline.journal")
 
 DECODER_STATE = "decoder"
+_TOPICS_STATE = "topics"
 # How far a sender's clock may be ahead of ours before its readings are kept from the analysis.
 CLOCK_TOLERANCE = 15 * MINUTE
 _RETRY_SECONDS = 0.5
@@ -35,10 +38,18 @@ class Intake:
         self._is_ours = lru_cache(maxsize=100_000)(is_ours)
         self._committed = committed
         self._receipts = Receipts(journal.connection)
-        self._last_arrival = 0
         self._units: dict[str, dict[str, str]] = {}
         self.topics = decoder.topics
+        self.former_topics = self._note_topics()
         self.problem: str | None = None
+
+    def _note_topics(self) -> list[str]:
+        """Returns those of earlier settings, which the broker's session may still hold."""
+        known = set(json.loads(self._journal.load(_TOPICS_STATE) or b"[]"))
+        if not known.issuperset(self.topics):
+            with contextlib.suppress(sqlite3.OperationalError):
+                self._journal.save(_TOPICS_STATE, json.dumps([*known.union(self.topics)]).encode())
+        return sorted(known.difference(self.topics))
 
     def new_session(self) -> None:
         self._receipts.new_session()
@@ -51,14 +62,15 @@ class Intake:
         None means that the service stopped first, and nothing may be acknowledged.
         """
         fresh = self._receipts.fresh(messages)
-        entry = Entry(arrived=time.time_ns())
+        now, last = time.time_ns(), self._receipts.last_arrival
+        set_back = now < last - SECOND
+        arrived = now if set_back else max(now, last)
+        entry = Entry(arrived=arrived, clock_set_back=set_back)
         rejections: list[Rejection] = []
         replies: list[tuple[str, bytes]] = []
-        # Each message gets its own microsecond, or two untimed values would be one point.
-        stepped_back = entry.arrived < self._last_arrival - SECOND
-        arrived = entry.arrived if stepped_back else max(entry.arrived, self._last_arrival)
         unlisted = 0
         for message in fresh:
+            # Each message gets its own microsecond, or two untimed values would be one point.
             arrived += 1000
             topic = message.topic.decode(errors="surrogateescape")
             decoded = self._decoder.decode(topic, message.payload, arrived)
@@ -69,7 +81,7 @@ class Intake:
                 if complaint := self._place(event, entry):
                     excerpt = message.payload[:200].decode(errors="replace")
                     rejections.append(Rejection(topic, complaint, excerpt))
-        self._last_arrival = arrived
+        self._receipts.note_arrival(arrived)
         self._note_units(entry)
         counts = {
             "messages": len(fresh),
@@ -82,6 +94,7 @@ class Intake:
         while not self._commit(entry, counts, rejections, decoder_state):
             if stopping.wait(_RETRY_SECONDS):
                 return None
+        self._receipts.committed()
         self._committed()
         return replies
 
@@ -116,10 +129,10 @@ class Intake:
     ) -> bool:
         journal = self._journal
         try:
-            if journal.size() >= self._limit_bytes:
-                return self._refuse("the journal is at its size limit")
+            if shortage := journal.shortage(self._limit_bytes):
+                return self._refuse(shortage)
             with transaction(journal.connection):
-                if entry.readings or entry.records or entry.unanalysed:
+                if entry.readings or entry.records or entry.unanalysed or entry.clock_set_back:
                     journal.append(entry, counts)
                 else:
                     journal.count(counts)

@@ -3,8 +3,11 @@
 Methods that write belong inside the caller's transaction.
 """
 
+import shutil
 import sqlite3
+import time
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -26,6 +29,10 @@ CREATE TABLE state (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 REJECTED_KEPT = 1000
 _TEXT_KEPT = 1000
 _TRIM_STEP = 200
+# Moving a cursor and trimming are writes too: a journal that filled the disk could never drain.
+_DISK_KEPT_FREE = 50e6
+_DISK_SHARE_KEPT_FREE = 0.25
+_AMPLE_DISK = 1e9
 
 
 class PackedBlock(Struct, array_like=True):
@@ -50,6 +57,8 @@ class Entry(Struct, omit_defaults=True, kw_only=True):
     arrived: int
     # History from a file: analysed in event time, and nobody is notified.
     imported: bool = False
+    # Our clock was set back since the messages before these.
+    clock_set_back: bool = False
     readings: list[Reading] = []
     blocks: list[PackedBlock] = []
     # Each with its place among the readings: an index if live, a time if imported.
@@ -69,6 +78,7 @@ def _storable(text: str) -> str:
 class Journal:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.connection = connection
+        self._disk_ample_until = 0.0
 
     def _value(self, query: str, *arguments: object) -> int:
         row = self.connection.execute(query, arguments).fetchone()
@@ -97,6 +107,20 @@ class Journal:
 
     def size(self) -> int:
         return self._value("SELECT value FROM counters WHERE name = 'journal_bytes'")
+
+    def shortage(self, limit_bytes: int) -> str | None:
+        """Why it has no room for more, or None."""
+        if self.size() >= limit_bytes:
+            return "the journal is at its size limit"
+        if time.monotonic() < self._disk_ample_until:
+            return None
+        _, _, path = self.connection.execute("PRAGMA database_list").fetchone()
+        disk = shutil.disk_usage(Path(path).parent)
+        if disk.free > _AMPLE_DISK:
+            self._disk_ample_until = time.monotonic() + 1
+        reusable = self._value("PRAGMA freelist_count") * self._value("PRAGMA page_size")
+        kept_free = min(_DISK_KEPT_FREE, _DISK_SHARE_KEPT_FREE * disk.total)
+        return "the disk is full" if disk.free + reusable < kept_free else None
 
     def waiting_since(self, after: int) -> int | None:
         """When the oldest entry past a cursor arrived."""

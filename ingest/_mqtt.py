@@ -230,6 +230,10 @@ class Connection:
         else:
             self._client.subscribe([(topic, 1) for topic in topics])
 
+    def unsubscribe(self, topics: list[str]) -> None:
+        if topics:
+            self._client.unsubscribe(topics)
+
     def _exchange(self, timeout: float, wake: socket.socket | None) -> None:
         client = self._client
         link: Any = client.socket()

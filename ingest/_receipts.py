@@ -24,8 +24,10 @@ class _Seen(Struct, omit_defaults=True):
     # By the checksum of the topic: that of its last message, and of its last retained one.
     latest: dict[int, int] = {}
     retained: dict[int, int] = {}
+    arrival: int = 0
 
     def absorb(self, newer: "_Seen") -> None:
+        self.arrival = newer.arrival or self.arrival
         self.deliveries += newer.deliveries
         if len(self.deliveries) > 2 * _DELIVERIES_KEPT:
             del self.deliveries[:-_DELIVERIES_KEPT]
@@ -43,6 +45,13 @@ class Receipts:
             self._seen.absorb(msgspec.msgpack.decode(data, type=_Seen))
             self._rows += 1
 
+    @property
+    def last_arrival(self) -> int:
+        return self._seen.arrival
+
+    def note_arrival(self, time: int) -> None:
+        self._unsaved.arrival = time
+
     def new_session(self) -> None:
         """The broker numbers its deliveries afresh."""
         self._seen.deliveries.clear()
@@ -51,7 +60,8 @@ class Receipts:
     def fresh(self, messages: list[Message]) -> list[Message]:
         seen, latest = self._seen, self._seen.latest
         new = self._unsaved = _Seen()
-        delivered = set(seen.deliveries) if any(m.duplicate for m in messages) else set()
+        repeats = any(message.duplicate for message in messages)
+        delivered = set(seen.deliveries) if repeats else set()
         fresh = []
         for message in messages:
             topic = crc32(message.topic)
@@ -61,6 +71,8 @@ class Receipts:
                 continue
             if message.id:
                 new.deliveries.append(delivery)
+                if repeats:
+                    delivered.add(delivery)
             if message.retained:
                 last = new.latest.get(topic, latest.get(topic))
                 last_retained = new.retained.get(topic, seen.retained.get(topic))
@@ -69,14 +81,19 @@ class Receipts:
                     continue
             new.latest[topic] = digest
             fresh.append(message)
-        seen.absorb(new)
         return fresh
 
     def save(self) -> None:
         """Record the last call of `fresh`, in the transaction that stores its messages."""
-        compact = self._rows >= _ROWS_BEFORE_COMPACTION
-        if compact:
+        rows = [self._unsaved]
+        if self._rows >= _ROWS_BEFORE_COMPACTION:
             self._connection.execute("DELETE FROM receipts")
-        data = msgspec.msgpack.encode(self._seen if compact else self._unsaved)
-        self._connection.execute("INSERT INTO receipts (data) VALUES (?)", (data,))
-        self._rows = 0 if compact else self._rows + 1
+            rows.insert(0, self._seen)
+        for row in rows:
+            data = msgspec.msgpack.encode(row)
+            self._connection.execute("INSERT INTO receipts (data) VALUES (?)", (data,))
+
+    def committed(self) -> None:
+        """Only now is a second delivery a repeat. Until then it is the only copy."""
+        self._seen.absorb(self._unsaved)
+        self._rows = 0 if self._rows >= _ROWS_BEFORE_COMPACTION else self._rows + 1

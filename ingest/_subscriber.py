@@ -72,6 +72,8 @@ class Subscriber:
         if not connection.session_present:
             self._intake.new_session()
         connection.subscribe(self._intake.topics)
+        # Afterwards, so that a filter which was only reworded leaves no gap.
+        connection.unsubscribe(self._intake.former_topics)
         awaited: dict[int, Future[bool]] = {}
         try:
             while not stopping.is_set():

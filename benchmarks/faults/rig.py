@@ -62,12 +62,11 @@ class SmallDisk:
     """A tmpfs on the data folder. It is shrunk before it is filled, so it takes little memory."""
 
     name = "a tmpfs, filled to the last byte"
-    _SIZE = 1 << 30
 
-    def __init__(self, service):
-        self._folder = service.data
+    def __init__(self, service, size=1 << 30):
+        self._folder, self._size = service.data, size
         self._folder.mkdir(exist_ok=True)
-        self._mount(f"size={self._SIZE}", "-t", "tmpfs", "tmpfs")
+        self._mount(f"size={size}", "-t", "tmpfs", "tmpfs")
 
     def _mount(self, options, *source):
         command = ["mount", "-o", options, *source, self._folder]
@@ -86,7 +85,7 @@ class SmallDisk:
                 raise
 
     def free(self):
-        self._mount(f"remount,size={self._SIZE}")
+        self._mount(f"remount,size={self._size}")
         (self._folder / "filler").unlink(missing_ok=True)
 
     def close(self):

@@ -1,5 +1,6 @@
 import threading
 from datetime import UTC
+from unittest.mock import Mock
 
 import pytest
 
@@ -90,3 +91,30 @@ def test_the_rejected_list_is_bounded_but_its_count_is_not(store):
     kept = journal.rejected()
     assert len(kept) == REJECTED_KEPT and kept[-1][1].reason == "2 599"
     assert journal.counters()["rejected"] == 1800
+
+
+def test_a_repeat_in_the_same_batch_counts_once(store):
+    """A publisher that gave up waiting on the embedded broker sends again."""
+    take(started(store), Message(TOPIC, b"5", 1), Message(TOPIC, b"5", 1, duplicate=True))
+    assert len(readings(store)) == 1
+
+
+def test_deleting_entries_writes_far_less_than_they_hold(store):
+    """Or a journal on a nearly full disk could not be trimmed."""
+    journal, log = Journal(connect(store)), store.with_name(f"{store.name}-wal")
+    with transaction(journal.connection):
+        for _ in range(20):
+            journal.append(Entry(arrived=1, readings=[Reading("a" * 200_000, 1, {"x": 1.0})]))
+    journal.connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    with transaction(journal.connection):
+        journal.trim(through=20, keep_bytes=0)
+    assert journal.size() == 0 and log.stat().st_size < 200_000
+
+
+def test_a_delivery_that_could_not_be_stored_is_no_repeat_when_it_comes_again(store, monkeypatch):
+    intake = started(store)
+    with monkeypatch.context() as short_of_memory, pytest.raises(MemoryError):
+        short_of_memory.setattr(Journal, "append", Mock(side_effect=MemoryError))
+        take(intake, Message(TOPIC, b"5", 1))
+    take(intake, Message(TOPIC, b"5", 1, duplicate=True))
+    assert len(readings(store)) == 1

@@ -144,3 +144,17 @@ def test_the_embedded_broker_wants_its_password_and_publishes_alerts(tmp_path):
     assert "81" in raised["reason"] and raised["cleared_at"] is None
     assert cleared["id"] == raised["id"] == listed["id"] and cleared["cleared_at"]
     assert "Traceback" not in service.log
+
+
+def test_a_source_taken_out_of_the_settings_leaves_the_brokers_session(tmp_path, mosquitto):
+    source = '[[sources]]\ntopic = "old/#"\nformat = "json"\n'
+    with Service(tmp_path / "service", mosquitto, settings=source):
+        pass
+    with Service(tmp_path / "service", mosquitto) as service:
+        # The first reading shows that the broker has dealt with all that was sent on connecting.
+        for count, topics in enumerate(([], ["old/P"]), 1):
+            with publisher(mosquitto.port) as publish:
+                for topic in (*topics, "wearline/readings/P"):
+                    publish(topic, {"x": 1})
+            wait_for(lambda: service.metric("readings_total") == count)  # noqa: B023
+        assert service.metric("messages_total") == 2

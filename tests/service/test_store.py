@@ -5,14 +5,14 @@ import pytest
 
 from ingest._database import connect, transaction
 from ingest._journal import Entry, Journal
-from ingest.events import MINUTE, Reading
+from ingest.events import MINUTE, InputError, Reading
 from tests.support.cli import cli
 from tests.support.pump import START, pump_rows
 from tests.support.servers import wait_for
 from tests.support.service import Service, publisher
 from wearline._service.analysis import Analysis
 from wearline._settings import Settings
-from wearline._store.folder import own_folder
+from wearline._store.folder import back_up, existing_store, own_folder
 
 
 def test_a_backup_of_a_running_service_restores(tmp_path):
@@ -103,3 +103,24 @@ def test_after_a_crash_every_asset_reads_on_from_where_it_was_saved(tmp_path):
     undisturbed = run(tmp_path / "a", crash=False)
     assert [change.what for change in undisturbed[0]].count("raised") == 1
     assert run(tmp_path / "b", crash=True) == undisturbed
+
+
+@pytest.mark.parametrize("restore", [False, True])
+def test_the_log_of_a_killed_service_is_not_played_into_another_store(tmp_path, restore):
+    folder, log = tmp_path / "data", tmp_path / "data/wearline.db-wal"
+    with own_folder(folder) as path, contextlib.closing(connect(path)) as connection:
+        backup = back_up(folder, tmp_path / "backup.db")
+        Journal(connection).save("later", b"than the backup")
+        left_by_the_kill = log.read_bytes()
+    log.write_bytes(left_by_the_kill)
+    path.unlink()
+    if restore:
+        path.write_bytes(backup.read_bytes())
+        with pytest.raises(InputError, match="moved or replaced"):
+            existing_store(folder)
+    with pytest.raises(InputError, match="moved or replaced"), own_folder(folder):
+        pass
+    log.unlink()
+    with own_folder(folder), contextlib.closing(connect(path)) as connection:
+        assert Journal(connection).load("later") is None
+        assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)

@@ -15,9 +15,8 @@ import msgspec
 
 from alerts._book import Change
 from ingest._database import transaction
-from ingest._intake import CLOCK_TOLERANCE
 from ingest._journal import Entry, Journal
-from ingest.events import HOUR, InputError, Reading, ReadingBlock, Record, Result, WorkOrder
+from ingest.events import HOUR, InputError, Reading, Record, Result, WorkOrder
 from wearline._engine import reports, rows
 from wearline._engine.blocks import gather
 from wearline._engine.engine import Changes, Engine
@@ -74,11 +73,13 @@ class Analysis:
         self._next = _Commit()
         self.ledger_changed = False
         self.imported = False
+        # The journal must keep all that an unsaved asset has read.
+        self.save_early = False
 
     def consume(self, now: int) -> bool:
         """Process the next stretch of the journal. True if more was already waiting."""
         end = self.journal.end()
-        entries = self.journal.read(self.position, _READ_BYTES)
+        entries = _on_one_clock(self.journal.read(self.position, _READ_BYTES))
         for (imported, again), group in groupby(entries, self._manner):
             stretch = list(group)
             if again:
@@ -115,20 +116,20 @@ class Analysis:
         self.imported = True
 
     def _take_live(self, entries: list[Entry], now: int) -> None:
-        for readings, news, arrived in _in_order(entries):
-            blocks = gather(readings)
-            self._rewind_clocks(blocks, arrived)
-            if blocks:
-                self.engine.process(blocks, until=now, live=True)
+        if entries[0].clock_set_back:
+            self._rewind(entries[0].arrived)
+        for readings, news in _in_order(entries):
+            if readings:
+                self.engine.process(gather(readings), until=now, live=True)
             if news:
                 self.engine.process((), news)
 
-    def _rewind_clocks(self, blocks: list[ReadingBlock], arrived: int) -> None:
-        """No reading is analysed that far ahead of its arrival, unless our clock was set back."""
-        for block in blocks:
-            tracker = self.engine.trackers.get(block.asset)
-            if tracker and tracker.memory.clock > arrived + CLOCK_TOLERANCE:
-                tracker.rewind(int(block.times[0]) - 1)
+    def _rewind(self, now: int) -> None:
+        """Or readings dated by their arrival would count as late until the clock had caught up."""
+        for asset, tracker in self.engine.trackers.items():
+            if tracker.memory.clock > now:
+                tracker.rewind(now)
+                self._next.assets_to_save.add(asset)
 
     def collect(self, notify: bool = True) -> None:
         """Move the engine's changes into the next commit."""
@@ -162,12 +163,17 @@ class Analysis:
             kind: {name: reports.plain(report) for name, report in named.items()}
             for kind, named in found.items()
         }
-        self._next.results += rows.maintenance_rows(self.engine, found, now)
+        self._add_periodic(rows.maintenance_rows(self.engine, found, now))
         self._next.save_ledger = True
 
     def report_service(self, report: Report, row: Result | None) -> None:
         self._next.whole_reports["service"] = {"": report}
-        self._next.results += [row] if row else []
+        self._add_periodic([row] if row else [])
+
+    def _add_periodic(self, results: list[Result]) -> None:
+        """These come without any input, so they would take a full journal past every limit."""
+        if results and not self.journal.shortage(self._settings.journal.limit_bytes):
+            self._next.results += results
 
     def _report(self, asset: str) -> None:
         tracker = self.engine.trackers[asset]
@@ -186,10 +192,11 @@ class Analysis:
             if not everything and time.monotonic() - began > _CHORE_SECONDS:
                 return True
             self._report(asset)
+        patience = 1.0 if self.save_early else every * _REPORTS_BETWEEN_SAVES
         saves_due = [
             asset
             for asset, (since, _) in self._unsaved.items()
-            if everything or began - since >= every * _REPORTS_BETWEEN_SAVES
+            if everything or began - since >= patience
         ]
         self._next.assets_to_save.update(saves_due if everything else saves_due[:_SAVES_AT_ONCE])
         self._next.save_ledger |= everything
@@ -233,20 +240,25 @@ class Analysis:
             self.journal.append(Entry(arrived=now, results=commit.results))
 
 
-def _in_order(
-    entries: list[Entry],
-) -> Iterator[tuple[list[Reading], list[tuple[int, Record]], int]]:
-    """Runs of readings, each with the records that followed it and the latest arrival."""
+def _on_one_clock(entries: list[tuple[int, Entry]]) -> list[tuple[int, Entry]]:
+    """Up to where the clock was set back, so that times only rise within them."""
+    steps = (index for index, (_, entry) in enumerate(entries) if index and entry.clock_set_back)
+    return entries[: next(steps, None)]
+
+
+def _in_order(entries: list[Entry]) -> Iterator[tuple[list[Reading], list[tuple[int, Record]]]]:
+    """Runs of readings, each with the records that followed it."""
     readings: list[Reading] = []
     news: list[tuple[int, Record]] = []
     for entry in entries:
         start = 0
-        for index, record in [*entry.records, (len(entry.readings), None)]:
+        for count, (index, record) in enumerate([*entry.records, (len(entry.readings), None)]):
             if news and index > start:
-                yield readings, news, entry.arrived
+                yield readings, news
                 readings, news = [], []
             readings += entry.readings[start:index]
             start = index
             if record is not None:
-                news.append((entry.arrived, record))
-    yield readings, news, max(entry.arrived for entry in entries)
+                # A microsecond each: two alerts raised at one instant would have one id.
+                news.append((entry.arrived + 1000 * count, record))
+    yield readings, news

@@ -1,6 +1,7 @@
 """The analysis thread: new entries at once, and everything periodic in its turn."""
 
 import logging
+import math
 import sqlite3
 import threading
 import time
@@ -18,6 +19,7 @@ from wearline._service.analysis import CHECKPOINT, Analysis
 from wearline._service.troubles import Troubles, Vitals
 from wearline._service.workers import Worker
 from wearline._settings import Settings
+from wearline._store.folder import tend_reserve
 
 log = logging.getLogger("wearline")
 alert_log = logging.getLogger("wearline.alerts")
@@ -29,15 +31,22 @@ _CLOCK_STEP_SECONDS = 30
 _SHARE, _HURRIED_SHARE = 0.005, 0.1
 # With no InfluxDB the journal is the history, and keeps this share of its limit.
 _HISTORY_SHARE = 0.5
+_CROWDED_SHARE = 0.6
+_TRIM_SECONDS = 0.05
 
 
-def trim_journal(journal: Journal, settings: Settings) -> None:
+def trim_journal(journal: Journal, settings: Settings, seconds: float = math.inf) -> bool:
+    """Drop what every reader has passed. True if the time ran out first."""
+    deadline = time.monotonic() + seconds
     through, keep = journal.cursor(CHECKPOINT), int(_HISTORY_SHARE * settings.journal.limit_bytes)
     if settings.influxdb:
         through, keep = min(through, journal.cursor(INFLUXDB)), 0
     while journal.can_trim(through, keep):
         with transaction(journal.connection):
             journal.trim(through, keep)
+        if time.monotonic() > deadline:
+            return True
+    return False
 
 
 class _Every:
@@ -82,6 +91,7 @@ class Cycle:
         self._clock_offset = -float("inf")
         # What follows from imported history, through its refits, is told to nobody.
         self._importing = False
+        self._trim_due = False
 
     def run(self, stopping: threading.Event) -> None:
         try:
@@ -105,6 +115,7 @@ class Cycle:
             if self.problem is None:
                 log.error("Cannot write to the store, and will keep trying: %s", error)
             self.problem = str(error)
+            tend_reserve(self._settings.folder)
             return False
         self.problem = None
         return busy
@@ -125,7 +136,10 @@ class Cycle:
                     self._keep_house(now, behind)
             chores_left = analysis.do_chores()
             self._commit()
-        return behind or chores_left
+        # Not within the upkeep, whose next turn would be put off by all that this costs.
+        if self._trim_due:
+            self._trim_due = trim_journal(analysis.journal, self._settings, _TRIM_SECONDS)
+        return behind or chores_left or self._trim_due
 
     def _follow_clock(self, now: int) -> None:
         offset = now / SECOND - time.monotonic()
@@ -159,7 +173,10 @@ class Cycle:
         analysis = self._analysis
         connection = analysis.journal.connection
         vitals = self._vitals(connection)
-        if not behind and vitals.subscribed and not vitals.journal_problem:
+        if vitals.journal_problem or self._troubles.is_told("broker"):
+            # It is we who hear nothing, and that has its own alert.
+            self._engine.resume(now)
+        elif vitals.subscribed and not behind:
             self._engine.process((), until=now)
         for finding in self._troubles.review(vitals, time.monotonic()):
             self._engine.tell(finding)
@@ -169,7 +186,10 @@ class Cycle:
             with self._service_row.turn():
                 row = _service_row(vitals, self._settings.instance.name)
         analysis.report_service(plain(vitals), row)
-        trim_journal(analysis.journal, self._settings)
+        crowded = vitals.journal_bytes > _CROWDED_SHARE * vitals.journal_limit_bytes
+        analysis.save_early = crowded and not vitals.influxdb_problem
+        self._trim_due = True
+        tend_reserve(self._settings.folder)
         with transaction(connection):
             swept = analysis.desk.sweep(now)
         self._committed(swept)

@@ -61,6 +61,9 @@ class Troubles:
         self._since: dict[str, float] = {}
         self._refused_before: tuple[float, int] | None = None
 
+    def is_told(self, cause: str) -> bool:
+        return cause in self._told
+
     def review(self, vitals: Vitals, seconds: float) -> list[Finding]:
         """`seconds` is a steady clock, so that setting the time makes no outage."""
         present = {trouble.cause: trouble for trouble in self._present(vitals, seconds)}

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import sqlite3
 import uuid
 from collections.abc import Iterator
@@ -19,6 +20,10 @@ IDENTITY = "identity"
 _APPLICATION_ID = int.from_bytes(b"WEAR")
 # Reading all of a larger file would delay the start, so its journal is left unchecked.
 _CHECKED_WHOLE_BYTES = 300 << 20
+_RESERVE_FILE, _RESERVE_BYTES = "reserve", 8 << 20
+_ROOM_FOR_RESERVE = 50 * _RESERVE_BYTES
+# A byte of SQLite's header, and its value in a file that has no write-ahead log.
+_LOG_MODE_AT, _NO_LOG = 18, b"\x01"
 
 _ENGINE_SCHEMA = """
 CREATE TABLE assets (name TEXT PRIMARY KEY, seq INTEGER NOT NULL, state BLOB NOT NULL);
@@ -46,11 +51,37 @@ def _create(path: Path) -> None:
                 f"{';'.join(ALERTS_SCHEMA)};"
                 f"PRAGMA application_id = {_APPLICATION_ID}; PRAGMA user_version = {FORMAT};"
                 f"INSERT INTO state VALUES ('{IDENTITY}', randomblob(4)); COMMIT;"
-                "PRAGMA journal_mode = WAL;"
             )
         draft.rename(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _refuse_foreign_log(path: Path) -> None:
+    """SQLite would play the log of a killed service into whatever file now has the store's name.
+
+    Never call it while this process uses the store: closing the file would drop SQLite's locks.
+    """
+    log = path.with_name(f"{path.name}-wal")
+    if not log.exists() or not log.stat().st_size:
+        return
+    if path.exists():
+        with path.open("rb") as file:
+            if file.read(_LOG_MODE_AT + 1)[_LOG_MODE_AT:] != _NO_LOG:
+                return
+    raise InputError(f"{log} belongs to a store that was moved or replaced: move it away too")
+
+
+def tend_reserve(folder: Path) -> None:
+    """Hold some of the disk, and give it up when the rest is full, to store the alert in."""
+    reserve = folder / _RESERVE_FILE
+    with contextlib.suppress(OSError):
+        free = shutil.disk_usage(folder).free
+        if free < _RESERVE_BYTES:
+            reserve.unlink()
+        elif free > _ROOM_FOR_RESERVE and not reserve.exists():
+            # Zeros would take no room on a file system that compresses.
+            reserve.write_bytes(os.urandom(_RESERVE_BYTES))
 
 
 def _verify(path: Path, thorough: bool) -> None:
@@ -90,6 +121,9 @@ def existing_store(folder: Path) -> sqlite3.Connection:
         raise InputError(
             f"there is no store in {folder} yet: start `wearline run`, or name its settings with -c"
         )
+    if not is_held(folder):
+        with contextlib.suppress(OSError):
+            _refuse_foreign_log(path)
     _verify(path, thorough=False)
     return connect(path)
 
@@ -131,11 +165,16 @@ def own_folder(folder: Path) -> Iterator[Path]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             held.enter_context(_lock(folder / "lock"))
+            _refuse_foreign_log(path)
+            if (folder / _RESERVE_FILE).exists():
+                tend_reserve(folder)
             if not path.exists():
                 _create(path)
+            _verify(path, thorough=True)
+            with contextlib.closing(connect(path)) as connection:
+                connection.execute("PRAGMA journal_mode = WAL")
         except (OSError, sqlite3.Error) as error:
             raise InputError(f"cannot use the data folder {folder}: {error}") from None
-        _verify(path, thorough=True)
         yield path
 
 
@@ -151,6 +190,8 @@ def back_up(folder: Path, target: Path) -> Path:
             target.parent.mkdir(parents=True, exist_ok=True)
             with contextlib.closing(connect(draft)) as copy:
                 source.backup(copy)
+                # So that any log found beside it is known to be another file's.
+                copy.execute("PRAGMA journal_mode = DELETE")
             _verify(draft, thorough=True)
             draft.rename(target)
         except (OSError, sqlite3.Error) as error:
