@@ -13,10 +13,19 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
-def percent(share: float | None) -> str:
+def chance(share: float | None) -> str:
+    """No model of failures is sure enough for 0% or 100%."""
     if share is None:
         return ""
-    return f"{share:.0%}" if 0.1 <= share <= 0.9 else f"{share:.1%}"
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+
+
+def uptime(share: float | None) -> str:
+    if share is None:
+        return ""
+    if share > 0.99999:
+        return ">99.999%"
+    return f"{share:.{3 if share > 0.999 else 2 if share > 0.99 else 1}%}"
 
 
 def local_time(iso: str | None, zone: tzinfo) -> str:

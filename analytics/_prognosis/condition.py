@@ -146,7 +146,7 @@ class Condition(Struct):
             cause="classifier",
             severity="critical" if self.urgent else "warning",
             reason=tuple(reason),
-            action=(phrase("Inspect {asset} and plan its repair.", asset=self.asset),),
+            action=(phrase("Inspect {asset}.", asset=self.asset), phrase("Plan its repair.")),
             due=time + wait,
         )
 

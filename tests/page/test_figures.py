@@ -10,14 +10,15 @@ from analytics._health import HealthMonitor, HealthSettings
 from analytics._maintenance import Run
 from ingest.events import MINUTE, ReadingBlock
 from tests.page.visiting import PNG
+from wearline._display import chance, uptime
 from wearline._page import charts, figures
 from wearline._page.plant import AssetRow
 from wearline._page.signals import worst_signals
 
 
 def test_an_estimate_claims_neither_certainty_nor_many_digits():
-    assert [figures.chance(p) for p in (0, 0.004, 0.334, 0.9999)] == ["<1%", "<1%", "33%", ">99%"]
-    assert [figures.uptime(p) for p in (0.9512, 0.99951, 1)] == ["95.1%", "99.951%", ">99.999%"]
+    assert [chance(p) for p in (0, 0.004, 0.334, 0.9999)] == ["<1%", "<1%", "33%", ">99%"]
+    assert [uptime(p) for p in (0.9512, 0.99951, 1)] == ["95.1%", "99.951%", ">99.999%"]
     assert [figures.rough(h) for h in (1218.8, 6.47, None)] == ["1,200", "6.5", "no bound"]
 
 

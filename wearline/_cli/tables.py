@@ -3,7 +3,7 @@
 from typing import Any
 
 from wearline._cli.shared import print_table, printable
-from wearline._display import local_time, number, percent, worst_first
+from wearline._display import chance, local_time, number, uptime, worst_first
 from wearline._engine.reports import Report
 from wearline._settings import Settings
 
@@ -29,7 +29,7 @@ def print_alerts(alerts: list[Report], settings: Settings) -> None:
         print(f"    {printable(alert['reason'])}\n    {printable(alert['action'])}\n")
 
 
-def _asset_row(name: str, asset: Report, settings: Settings) -> list[Any]:
+def _asset_row(name: str, asset: Report, silent: bool, settings: Settings) -> list[Any]:
     history = asset["reliability"] or {}
     fit = history.get("fit")
     life = number(asset["rul_hours"])
@@ -44,11 +44,11 @@ def _asset_row(name: str, asset: Report, settings: Settings) -> list[Any]:
         model = history["note"]
     return [
         name,
-        state,
+        f"silent, was {state}" if silent else state,
         local_time(asset["last_reading"], settings.zone),
         f"at least {life}" if asset.get("rul_at_least") and life else life,
         history.get("failures"),
-        percent(fit["risk"]["value"]) if fit else "",
+        chance(fit["risk"]["value"]) if fit else "",
         model,
     ]
 
@@ -62,10 +62,14 @@ def _print_some(title: str, columns: list[str], rows: list[list[Any]]) -> None:
 
 def print_plant(report: Report, settings: Settings) -> None:
     risk = f"Risk in {settings.reliability.horizon_days:g} days"
+    silent = {a["asset"] for a in report["alerts"] if a["kind"] == "silent" and not a["cleared_at"]}
     _print_some(
         "Assets",
         ["Asset", "State", "Last reading", "Life left (h)", "Failures", risk, "Model"],
-        [_asset_row(name, asset, settings) for name, asset in worst_first(report["assets"])],
+        [
+            _asset_row(name, asset, name in silent, settings)
+            for name, asset in worst_first(report["assets"])
+        ],
     )
     _print_some(
         "Systems",
@@ -74,8 +78,8 @@ def print_plant(report: Report, settings: Settings) -> None:
             [
                 name,
                 "up" if system["up"] else "down",
-                percent(system["availability"]),
-                percent(system["risk"]),
+                uptime(system["availability"]),
+                chance(system["risk"]),
                 ", ".join(system["single_points"]),
             ]
             for name, system in report["systems"].items()

@@ -38,6 +38,7 @@ def _plant_settings() -> dict[str, Any]:
     costs = {"planned_cost": 900, "failure_cost": 6000, "planned_downtime": 3}
     return {
         "health": {"baseline": 80},
+        "reliability": {"horizon_days": 14},
         "assets": {**dict.fromkeys(_PUMPS, pump), _FAN: fan},
         "crews": {"mechanical": {"hours_per_week": 40}},
         "parts": {BEARING: {"price": 48}, SEAL: {"price": 130}},

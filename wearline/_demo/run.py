@@ -27,7 +27,8 @@ from wearline._toml import convert
 
 # These last days go over MQTT. What came before is imported, as a plant would on its first day.
 _PUBLISHED = 14 * DAY
-_READING_SECONDS = 2
+# Any faster, and the wear would soon scroll off the charts.
+_READING_SECONDS = 30
 _REMINDER_SECONDS = 60
 
 

@@ -16,7 +16,7 @@ class Step:
     midnight: bool = False
 
 
-def _cut(blocks: list[ReadingBlock], time: int) -> tuple[list[ReadingBlock], list[ReadingBlock]]:
+def cut(blocks: list[ReadingBlock], time: int) -> tuple[list[ReadingBlock], list[ReadingBlock]]:
     before, after = [], []
     for block in blocks:
         if block.times[0] >= time:
@@ -48,7 +48,7 @@ def steps(
     def through(blocks: list[ReadingBlock], end: int) -> Iterator[Step]:
         nonlocal midnight
         while midnight is not None and midnight <= end:
-            before, blocks = _cut(blocks, midnight)
+            before, blocks = cut(blocks, midnight)
             yield Step(before, due(midnight), midnight, midnight=True)
             midnight += DAY
         yield Step(blocks, due(end + 1), end)

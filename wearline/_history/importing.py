@@ -20,7 +20,7 @@ from ingest._intake import CLOCK_TOLERANCE
 from ingest._journal import Entry, Journal, PackedBlock
 from ingest.events import InputError, ReadingBlock, Record, StockMovement, WorkOrder
 from wearline._cluster import run_here
-from wearline._engine.chronology import steps
+from wearline._engine.chronology import cut, steps
 from wearline._engine.orders import latest_versions
 from wearline._service.analysis import APPLIED, Analysis
 from wearline._service.cycle import trim_journal
@@ -42,26 +42,24 @@ def _entries(
     orders = latest_versions(r for r in records if isinstance(r, WorkOrder))
     timed: list[tuple[int, Record]] = [(o.finished or o.opened, o) for o in orders]
     timed += [(r.time, r) for r in records if isinstance(r, StockMovement)]
-    for step in steps(slices, timed, daily_from=None):
-        # An order goes with the readings of its asset, among which it has its place.
-        unplaced: dict[str | None, list[tuple[int, Record]]] = {}
-        read = {block.asset for block in step.blocks}
-        for at, record in step.records:
-            asset = getattr(record, "asset", None)
-            unplaced.setdefault(asset if asset in read else None, []).append((at, record))
-        entry, size = Entry(arrived=time.time_ns(), imported=True), 0
-        for block in step.blocks:
-            entry.blocks.append(PackedBlock.of(block))
-            entry.records += unplaced.get(block.asset, [])
-            if (size := size + block.values.size) >= _VALUES_IN_AN_ENTRY:
-                yield entry
-                entry, size = Entry(arrived=time.time_ns(), imported=True), 0
-        if entry.blocks:
-            yield entry
-        others = unplaced.get(None, [])
-        for start in range(0, len(others), _RECORDS_IN_AN_ENTRY):
-            some = others[start : start + _RECORDS_IN_AN_ENTRY]
-            yield Entry(arrived=time.time_ns(), imported=True, records=some)
+    for step in steps(_in_smaller_slices(slices), timed, daily_from=None):
+        blocks = [PackedBlock.of(block) for block in step.blocks]
+        # Records among readings stay with them, to take effect in order of time.
+        size = len(step.records) + 1 if blocks else _RECORDS_IN_AN_ENTRY
+        for start in range(0, max(1, len(step.records)), size):
+            some = step.records[start : start + size]
+            yield Entry(arrived=time.time_ns(), imported=True, blocks=blocks, records=some)
+
+
+def _in_smaller_slices(slices: Iterable[list[ReadingBlock]]) -> Iterator[list[ReadingBlock]]:
+    for blocks in slices:
+        if blocks := [block for block in blocks if len(block)]:
+            parts = 1 + sum(block.values.size for block in blocks) // _VALUES_IN_AN_ENTRY
+            times = np.sort(np.concatenate([block.times for block in blocks]))
+            for part in range(1, parts):
+                before, blocks = cut(blocks, int(times[len(times) * part // parts]))
+                yield before
+            yield blocks
 
 
 class _BesideService:

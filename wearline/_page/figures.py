@@ -15,19 +15,6 @@ def moment(time: int | str, zone: tzinfo) -> datetime:
     return utc.astimezone(zone)
 
 
-def chance(share: float | None) -> str:
-    """No model of failures is sure enough for 0% or 100%."""
-    if share is None:
-        return ""
-    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
-
-
-def uptime(share: float) -> str:
-    if share > 0.99999:
-        return ">99.999%"
-    return f"{share:.{3 if share > 0.999 else 2 if share > 0.99 else 1}%}"
-
-
 def rough(value: float | None) -> str:
     """Two digits. None is an end of an interval that the data does not bound."""
     return "no bound" if value is None else number(float(f"{value:.2g}"))

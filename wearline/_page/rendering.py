@@ -15,7 +15,7 @@ from analytics._life.estimates import FEW_FAILURES
 from analytics._repair.choice import TITLES
 from ingest.events import DAY
 from wearline import __version__
-from wearline._display import number
+from wearline._display import chance, number, uptime
 from wearline._page import figures
 from wearline._settings import Settings
 
@@ -40,8 +40,8 @@ class Renderer:
         )
         templates.filters |= {
             "number": number,
-            "chance": figures.chance,
-            "uptime": figures.uptime,
+            "chance": chance,
+            "uptime": uptime,
             "rough": figures.rough,
             "reading": figures.reading,
             "counted": figures.counted,

@@ -1,6 +1,6 @@
 """What the page costs the service, with 1,000 assets of which 200 have an open alert.
 
-python -m tests.page.speed
+python -m benchmarks.page
 """
 
 import tempfile
