@@ -21,6 +21,7 @@ CASES = {
     "nab": ("nab machine temperature", cases.nab),
     "healthy": ("100 simulated healthy assets", cases.healthy),
     "faults": ("simulated faults", cases.faults),
+    "pattern": ("simulated break of correlation", cases.pattern),
 }
 ROWS = [*CASES, "speed", "remaining-life"]
 

@@ -126,3 +126,12 @@ def faults(data, replay):
         median = f", median after {np.median(delays):.1f} h" if delays else ""
         found.append(f"{kind}: {len(delays)} of {len(machines)}{median}")
     return "; ".join(found), "none", None
+
+
+def pattern(data, replay):
+    """A fault that only a multivariate score can see."""
+    onset = 1000
+    tables = {f"asset-{seed}": simulated(*plant.parted_asset(seed, onset)) for seed in range(20)}
+    in_alarm = [result.states == "alarm" for result in replay(tables, 400).values()]
+    caught = sum(alarm.argmax() >= onset for alarm in in_alarm)
+    return f"{caught} of {len(tables)} caught", "none", None

@@ -72,3 +72,12 @@ def faulty_asset(seed, fault):
     added = FAULTS[fault](rows - rows[0], np.random.default_rng(seed))
     values[rows, column] += sigma[column] * added
     return times, values, int(times[rows[0]])
+
+
+def parted_asset(seed, onset):
+    """Two of ten signals follow one load, until one gains 1.5 of its own sigmas at row `onset`."""
+    rng = np.random.default_rng(seed)
+    values = 100 + rng.normal(size=(onset + 500, len(SIGNALS)))
+    values[:, :2] += 10 * rng.normal(size=(len(values), 1))
+    values[onset:, 0] += 15
+    return START + np.arange(len(values)) * MINUTE, values
