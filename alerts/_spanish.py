@@ -1,6 +1,57 @@
 """Spanish for every phrase, by its English template."""
 
 SPANISH: dict[str, str] = {
+    (
+        "{signal} is at {value}{unit}, {change}{unit} below its normal {normal}{unit} ({low} to "
+        "{high})."
+    ): (
+        "{signal} está en {value}{unit}, {change}{unit} por debajo de su valor normal de "
+        "{normal}{unit} (de {low} a {high})."
+    ),
+    "The multivariate score shows the signals staying out of their usual pattern.": (
+        "El índice multivariante muestra que las señales siguen fuera de su patrón habitual."
+    ),
+    "Inspect {asset}.": "Inspeccione {asset}.",
+    "Start with the signals named.": "Empiece por las señales indicadas.",
+    "If this is a new way of running it, mark the alert as false and it is learned.": (
+        "Si es una nueva forma de operar, marque la alerta como falsa y se aprenderá."
+    ),
+    (
+        "{signal} has crept up to {value}{unit}, {change}{unit} above the {normal}{unit} of its "
+        "first baseline."
+    ): (
+        "{signal} ha subido poco a poco hasta {value}{unit}, {change}{unit} por encima de los "
+        "{normal}{unit} de su primera referencia."
+    ),
+    (
+        "{signal} has crept down to {value}{unit}, {change}{unit} below the {normal}{unit} of its"
+        " first baseline."
+    ): (
+        "{signal} ha bajado poco a poco hasta {value}{unit}, {change}{unit} por debajo de los "
+        "{normal}{unit} de su primera referencia."
+    ),
+    "{signal} swings by {swing}{unit} around {value}{unit}. Normal is {low} to {high}{unit}.": (
+        "{signal} oscila {swing}{unit} alrededor de {value}{unit}. Lo normal es de {low} a "
+        "{high}{unit}."
+    ),
+    (
+        "{signal} is at {value}{unit}, {change}{unit} above its normal {normal}{unit} ({low} to "
+        "{high})."
+    ): (
+        "{signal} está en {value}{unit}, {change}{unit} por encima de su valor normal de "
+        "{normal}{unit} (de {low} a {high})."
+    ),
+    "The moving average (EWMA chart) has stayed beyond its limit.": (
+        "La media móvil (gráfico EWMA) se ha mantenido fuera de su límite."
+    ),
+    "The long-term average has left the limits of the first baseline.": (
+        "La media a largo plazo ha salido de los límites de la primera referencia."
+    ),
+    "The change between readings (moving range) has stayed beyond its limit.": (
+        "El cambio entre lecturas (rango móvil) se ha mantenido fuera de su límite."
+    ),
+    "It is getting worse: do not wait.": "Está empeorando: no espere.",
+    "Other signals that have moved: {count}.": "Otras señales que han cambiado: {count}.",
     "Check {asset} now, and confirm the reading at the machine.": (
         "Revise {asset} ahora y confirme la lectura en la máquina."
     ),
@@ -64,22 +115,35 @@ SPANISH: dict[str, str] = {
         "Según {basis}, la probabilidad de {event} en los próximos {days:g} días es del "
         "{risk:.0f}% (del {low:.0f} al {high:.0f}%)."
     ),
-    (
-        "It has run {running:.0f} hours since it was last repaired or renewed; the usual time "
-        "between failures is {usual:.0f} hours."
-    ): (
-        "Ha funcionado {running:.0f} horas desde su última reparación o renovación; el tiempo "
-        "habitual entre fallas es de {usual:.0f} horas."
+    "Inspect {asset} for {mode}, and plan the repair before it fails.": (
+        "Inspeccione {asset} en busca de {mode} y programe la reparación antes de que falle."
     ),
     "its own {failures} failures": "sus propias {failures} fallas",
     "{failures} failures of type {type}": "{failures} fallas de equipos del tipo {type}",
     "a failure": "una falla",
     "a failure by {mode}": "una falla por {mode}",
+    "Judging by {basis}, {event} within {days:g} days is very likely.": (
+        "A juzgar por {basis}, es muy probable {event} en un plazo de {days:g} días."
+    ),
+    (
+        "Repairs no longer restore it: it now fails about every {present:.0f} operating hours, "
+        "against {usual:.0f} on average."
+    ): (
+        "Las reparaciones ya no lo restablecen: ahora falla cada {present:.0f} horas de "
+        "operación, frente a {usual:.0f} de media."
+    ),
+    "Find why {asset} keeps failing, or plan its replacement.": (
+        "Averigüe por qué {asset} sigue fallando, o planifique su sustitución."
+    ),
+    (
+        "It has run {running:.0f} hours without a failure or a renewal; the usual time between "
+        "failures is {usual:.0f} hours."
+    ): (
+        "Lleva {running:.0f} horas sin fallo ni renovación; el tiempo habitual entre fallos es de"
+        " {usual:.0f} horas."
+    ),
     "Inspect {asset}, and plan its overhaul before it fails.": (
         "Inspeccione {asset} y programe su revisión general antes de que falle."
-    ),
-    "Inspect {asset} for {mode}, and plan the repair before it fails.": (
-        "Inspeccione {asset} en busca de {mode} y programe la reparación antes de que falle."
     ),
     "{standby} is down, so {system} stops if {asset} fails.": (
         "{standby} está fuera de servicio, así que {system} se detiene si falla {asset}."
@@ -99,11 +163,7 @@ SPANISH: dict[str, str] = {
     "Inspect {asset} before it reaches the limit.": (
         "Inspeccione {asset} antes de que llegue al límite."
     ),
-    "About {hours} running hours remain, with an 80% chance of {low} to {high}.": (
-        "Quedan unas {hours} horas de funcionamiento; con un 80% de probabilidad, entre {low} y "
-        "{high}."
-    ),
-    "Inspect {asset} and plan its repair.": "Inspeccione {asset} y programe su reparación.",
+    "Plan its repair.": "Planifique su reparación.",
     (
         "{signal} differs by {value}{unit} from what the other signals lead one to expect, {side}"
         " the rule's {threshold}{unit}."
@@ -200,9 +260,9 @@ SPANISH: dict[str, str] = {
     "Due: {due}": "Fecha límite: {due}",
     "Details": "Detalles",
     "{severity}, not acknowledged": "{severity}, nadie lo ha confirmado",
-    "Remaining life is about {hours} running hours (80% interval {low} to {high}).": (
-        "La vida restante es de unas {hours} horas de funcionamiento (intervalo del 80%: de {low}"
-        " a {high})."
+    "About {hours} running hours remain, with an 80% chance of {low} to {high}.": (
+        "Quedan unas {hours} horas de funcionamiento; con un 80% de probabilidad, entre {low} y "
+        "{high}."
     ),
     "The broker at {broker} cannot be reached: {problem}.": (
         "No hay conexión con el bróker en {broker}: {problem}."

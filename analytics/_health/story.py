@@ -212,8 +212,9 @@ class Stretch:
 
 def action(asset: str, worsening: bool) -> tuple[Phrase, ...]:
     if worsening:
-        return (phrase("Inspect {asset} as soon as you can: it is getting worse.", asset=asset),)
+        return phrase("Inspect {asset}.", asset=asset), phrase("It is getting worse: do not wait.")
     return (
-        phrase("Inspect {asset}, starting with the signals named.", asset=asset),
+        phrase("Inspect {asset}.", asset=asset),
+        phrase("Start with the signals named."),
         phrase("If this is a new way of running it, mark the alert as false and it is learned."),
     )

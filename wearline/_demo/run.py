@@ -63,7 +63,7 @@ def _terminal_channel() -> Iterator[ChannelSettings]:
         server.shutdown()
 
 
-def _free_address(preferred: int) -> str:
+def _free_address(preferred: int = 0) -> str:
     try:
         probe = socket.create_server(("127.0.0.1", preferred))
     except OSError:
@@ -73,19 +73,23 @@ def _free_address(preferred: int) -> str:
 
 
 def _settings(config: Path | None, folder: str, terminal: ChannelSettings) -> Settings:
-    """The broker is always the embedded one, so that no real service hears the simulation."""
     own = load_settings(config) if config else Settings()
     return replace(
         convert(SETTINGS, Settings, "the demo"),
         data_dir=folder,
         timezone=own.timezone,
         instance=InstanceSettings(name="demo"),
-        mqtt=MqttSettings(listen=_free_address(1883)),
-        http=own.http if own.http != HttpSettings() else HttpSettings(_free_address(8750)),
+        http=own.http,
         influxdb=own.influxdb,
         notify=(terminal, *own.notify),
         alerts=replace(own.alerts, remind_hours=_REMINDER_SECONDS / 3600),
     )
+
+
+def _on_free_ports(settings: Settings) -> Settings:
+    """The broker is the embedded one, on no usual port, so the simulation meets nothing real."""
+    http = HttpSettings(_free_address(8750)) if settings.http == HttpSettings() else settings.http
+    return replace(settings, http=http, mqtt=MqttSettings(listen=_free_address()))
 
 
 def run_demo(config: Path | None, stopping: threading.Event) -> int:
@@ -101,6 +105,7 @@ def run_demo(config: Path | None, stopping: threading.Event) -> int:
         plant = Plant(now := time.time_ns())
         _say("Learning from months of its history. Ctrl-C stops, and keeps nothing.")
         importing.load(settings, [plant.readings(0, now - _PUBLISHED)], plant.records())
+        settings = _on_free_ports(settings)
         with running(settings, stopping) as service:
             _say(f"Status page:  http://{settings.http.listen}")
             _say(f"MQTT broker:  mqtt://{settings.mqtt.listen}")
