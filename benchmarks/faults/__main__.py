@@ -56,7 +56,7 @@ def main():
     print(f"Faults: {struck.total()} ({_listed(struck)})")
     print(f"Full disk: {disk}")
     print(
-        f"Published: {sum(map(len, plant.rounds)):,} messages, with {values:,} values, "
+        f"Published: {len(plant.messages):,} messages, with {values:,} values, "
         f"{len(plant.order_ids)} work orders and {len(plant.movement_ids)} stock movements"
     )
     print(f"Redeliveries recognised: {counters.get('duplicates', 0):,}")

@@ -55,7 +55,7 @@ class _Storm:
 def _is_settled(rig, plant):
     """Every message is in, analysed and forwarded, every refit made and the outbox empty."""
     service = rig.service
-    if not service.healthy() or service.metric("messages_total") < sum(map(len, plant.rounds)):
+    if not service.healthy() or service.metric("messages_total") < len(plant.messages):
         return False
     if service.metric("analysis_lag_seconds") or service.metric("influxdb_lag_seconds"):
         return False
@@ -65,7 +65,8 @@ def _is_settled(rig, plant):
     fans = [stored["reliability"][fan] for fan in FANS]
     failures = sum(key.startswith(FANS) for key in plant.order_ids)
     fitted = sum(fan["fit"]["failures"] if fan["fit"] else 0 for fan in fans)
-    return not pending and fitted >= failures - len(FANS)
+    # An asset's first failure only begins its record.
+    return not pending and fitted == failures - len(FANS)
 
 
 def run(folder, plant, seed=None, flaw=""):
@@ -73,7 +74,7 @@ def run(folder, plant, seed=None, flaw=""):
     with Rig(folder, flaw) as rig, ThreadPoolExecutor(1) as background:
         storm = _Storm(rig, seed)
         if seed is None:
-            rig.publish([message for messages in plant.rounds for message in messages])
+            rig.publish(plant.messages)
         else:
             for number, messages in enumerate(plant.rounds):
                 sending = background.submit(rig.publish, messages, _ROUND_SECONDS)
@@ -81,6 +82,7 @@ def run(folder, plant, seed=None, flaw=""):
                 sending.result()
                 storm.heal(number)
             storm.heal(float("inf"))
+            rig.publish(plant.last_round)
         # If it never settles, the checks say what is missing.
         with contextlib.suppress(AssertionError):
             wait_for(lambda: _is_settled(rig, plant), _SETTLE_SECONDS)

@@ -92,7 +92,7 @@ def _tallies(plant, outcome):
         published[asset] += len(values)
     assets, counters = outcome.status["assets"], outcome.status["service"]["counters"]
     yield "values analysed", published, Counter({a: assets[a]["readings"] for a in assets})
-    messages = Counter(all=sum(map(len, plant.rounds)))
+    messages = Counter(all=len(plant.messages))
     yield "messages counted", messages, Counter(all=counters.get("messages", 0))
     yield "work orders in the store", Counter(plant.order_ids), Counter(list(outcome.orders))
     opened = Counter(key for key, event in outcome.order_rows if event == "opened")
@@ -182,7 +182,10 @@ def differences(outcome, undisturbed):
     for fan in FANS:
         fits = [run.status["assets"][fan]["reliability"]["fit"] for run in (outcome, undisturbed)]
         if not _fits_agree(*fits):
-            found.append(f"fit of {fan}: {fits[0]!s:.200}, not {fits[1]!s:.200}")
+            ours, theirs = (
+                fit and [fit[k] for k in ("failures", "shape", "scale")] for fit in fits
+            )
+            found.append(f"failures, shape and scale fitted to {fan}: {ours}, not {theirs}")
     return found
 
 

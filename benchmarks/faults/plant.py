@@ -35,6 +35,10 @@ _MOST_REPAIRS = 4
 _SHORTEST_CYCLE, _WORN_ROUNDS = 9, 3
 
 
+def _encoded(messages):
+    return [(topic, json.dumps(payload)) for topic, payload in messages]
+
+
 class Plant:
     """`rounds` holds lists of (topic, payload). The other attributes say what they amount to."""
 
@@ -46,7 +50,12 @@ class Plant:
         self._cycle = max(_SHORTEST_CYCLE, rounds // _MOST_REPAIRS - 1)
         self.values = defaultdict(list)
         self.order_ids, self.movement_ids = set(), set()
-        self.rounds = [self._round(number) for number in range(rounds)]
+        self.rounds = [_encoded(self._round(number)) for number in range(rounds)]
+        # Sent after the faults, so that the last fits are made on the true clock in any run.
+        self.last_round = _encoded(
+            [self._repair(fan, rounds, now - 3 * DAY, now - 3 * DAY + HOUR) for fan in FANS]
+        )
+        self.messages = [message for each in (*self.rounds, self.last_round) for message in each]
 
     def _round(self, number):
         messages = self._stock_history() if number == 0 else []
@@ -60,7 +69,7 @@ class Plant:
         if not rest and cycles <= _MOST_REPAIRS:
             end = self._start + (number + 1) * ROWS_A_ROUND * MINUTE - MINUTE
             messages += [self._repair(pump, number, end - HOUR, end) for pump in PUMPS]
-        return [(topic, json.dumps(payload)) for topic, payload in messages]
+        return messages
 
     def _readings(self, number, row):
         n, gauss = number * ROWS_A_ROUND + row, self._random.gauss
