@@ -145,6 +145,9 @@ SPANISH: dict[str, str] = {
     "Inspect {asset}, and plan its overhaul before it fails.": (
         "Inspeccione {asset} y programe su revisión general antes de que falle."
     ),
+    "The chance of a failure within {days:g} days is now {risk:.0f}%.": (
+        "La probabilidad de una falla en los próximos {days:g} días es ahora del {risk:.0f}%."
+    ),
     "{standby} is down, so {system} stops if {asset} fails.": (
         "{standby} está fuera de servicio, así que {system} se detiene si falla {asset}."
     ),
