@@ -22,6 +22,8 @@ from analytics._maintenance import Ledger, LedgerSettings, ReliabilitySettings, 
 from ingest.events import DAY, WorkOrder, from_datetime
 
 BANDS = (0, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1)
+HIGH_RISK, MANY_FAILURES = 0.7, 20
+SIMULATED = 50
 
 
 def rows(path):
@@ -70,7 +72,7 @@ def excavators(folder):
 
 
 def backtest(assets, orders, horizon_days):
-    """Rows of (risk, risk at the asset's own constant rate, at the fleet's, outcome); alerts."""
+    """Rows of risk, that at the asset's and the fleet's constant rate, outcome, failures fitted."""
     orders = sorted(orders, key=lambda each: each.opened)
     failures, first, last = defaultdict(list), {}, {}
     for each in orders:
@@ -111,14 +113,17 @@ def backtest(assets, orders, horizon_days):
             risk = ledger.risk(asset, now)
             if risk is not None and now + horizon <= last[asset]:
                 own, fleet = -np.expm1(-horizon * np.array([count / span, fleet_rate]))
-                table.append((risk, own, fleet, failed_before(asset, now + horizon) > count))
+                failed = failed_before(asset, now + horizon) > count
+                table.append(
+                    (risk, own, fleet, failed, ledger.asset_report(asset, now).fit.failures)
+                )
     return np.array(table), alerts
 
 
 def show(name, assets, orders, horizon_days):
     started = time.process_time()
     table, alerts = backtest(assets, orders, horizon_days)
-    risk, own, fleet, failed = table.T
+    risk, own, fleet, failed, fitted = table.T
     print(f"\n{name}: {len(table)} predictions of a failure within {horizon_days} days")
     print(f"{'Risk band':<12}{'Cases':>7}{'Predicted':>11}{'Observed':>10}")
     for low, high in pairwise(BANDS):
@@ -126,6 +131,12 @@ def show(name, assets, orders, horizon_days):
         if band.any():
             label, predicted, observed = f"{low:.0%}-{high:.0%}", risk[band], failed[band]
             print(f"{label:<12}{band.sum():>7}{predicted.mean():>11.1%}{observed.mean():>10.1%}")
+    for label, some in (("under", fitted < MANY_FAILURES), ("at least", fitted >= MANY_FAILURES)):
+        if (band := some & (risk >= HIGH_RISK)).any():
+            print(
+                f"From {HIGH_RISK:.0%}, with {label} {MANY_FAILURES} failures fitted: {band.sum()} "
+                f"cases, {risk[band].mean():.1%} predicted, {failed[band].mean():.1%} observed"
+            )
     for label, predicted in (
         ("Wearline", risk),
         ("constant rate of the asset", own),
@@ -137,9 +148,29 @@ def show(name, assets, orders, horizon_days):
     print(f"CPU time: {time.process_time() - started:.0f} s")
 
 
+def show_simulated(shape):
+    """With a shape of 1 the failures are random, and every alert is a false one."""
+    rng, counts, years = np.random.default_rng(shape), [], 0
+    for _ in range(SIMULATED):
+        ages = np.cumsum(100 * DAY * rng.weibull(shape, 20)).astype(int).tolist()
+        orders = [
+            WorkOrder(id=str(age), asset="A", type="corrective", opened=age, status="closed")
+            for age in ages
+        ]
+        counts.append(len(backtest({}, orders, horizon_days=30)[1]))
+        years += (ages[-1] - ages[0]) / DAY / 365.25
+    print(
+        f"Weibull shape {shape}: {np.count_nonzero(counts)} assets warned of, "
+        f"{sum(counts)} alerts in {years:.0f} asset-years"
+    )
+
+
 def main(folder):
     show("azure_pdm", *azure(folder), horizon_days=30)
     show("excavators", *excavators(folder), horizon_days=7)
+    print(f"\nSimulated lone assets, {SIMULATED} of each kind, with 20 failures")
+    for shape in (1, 2, 4):
+        show_simulated(shape)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,10 @@ _LEAST_REPAIRS = 3
 
 
 class RepairTimes(Struct, frozen=True, kw_only=True):
-    distribution: Distribution
-    log_likelihood: float
+    """Repairs that all took the same time have no distribution."""
+
+    distribution: Distribution | None
+    log_likelihood: float | None
     repairs: int
     mean: Estimate
     median: Estimate
@@ -38,7 +40,17 @@ def fit_repair_times(durations: ArrayLike, count: ArrayLike = 1.0) -> RepairTime
         )
     fits = rank_families(lives, ("lognormal", "gumbel-max")).fits
     if not fits:
-        raise NotEstimable(f"no finite estimate: every repair took {lives.lower[0]:g}")
+        # Many plants book a standard time for a job.
+        mean = np.average(lives.lower, weights=lives.count)
+        usual = Estimate(float(mean), float(lives.lower.min()), float(lives.lower.max()))
+        return RepairTimes(
+            distribution=None,
+            log_likelihood=None,
+            repairs=lives.units,
+            mean=usual,
+            median=usual,
+            p90=usual,
+        )
     best = max(fits, key=lambda fit: fit.log_likelihood)
     fit = fit_life(lives, best.distribution.family)
 

@@ -20,6 +20,7 @@ _MAX_STEPS = 100
 _LAST_STEP = 1e-5
 # Keeps the scale of an almost unbounded region a finite float.
 _MAX_LOG_SCALE = 600.0
+MIN_SCALE = math.exp(-_MAX_LOG_SCALE)
 
 
 class PowerLaw:

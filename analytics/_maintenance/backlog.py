@@ -83,6 +83,7 @@ class Backlog:
     def __init__(self, settings: LedgerSettings, active: Iterable[tuple[str, str]]) -> None:
         self._settings = settings
         self._books: defaultdict[str, _Book] = defaultdict(_Book)
+        self._spellings = {crew.casefold(): crew for crew in settings.crews}
         self._capacity = {
             crew: each.hours_per_week
             for crew, each in settings.crews.items()
@@ -98,7 +99,13 @@ class Backlog:
 
     def crew_of(self, order: WorkOrder) -> str | None:
         asset = self._settings.assets.get(order.asset)
-        return order.crew or (asset.crew if asset else None)
+        return self.spelled(order.crew or (asset.crew if asset else None))
+
+    def spelled(self, crew: str | None) -> str | None:
+        """As the settings spell it, since a CMMS often has its crews in capitals."""
+        if crew is None or crew in self._settings.crews:
+            return crew
+        return self._spellings.get(crew.casefold(), crew)
 
     def record(self, old: WorkOrder | None, order: WorkOrder) -> None:
         if old is not None:

@@ -46,7 +46,7 @@ def most_profit_inspections(
 ) -> float:
     """For a failure rate that falls as exp(-n). With no costs, this is also the least downtime."""
     gain = failure_rate * repair_time * (profit + repair_cost)
-    return max(0.0, math.log(gain / (inspection_time * (profit + inspection_cost))))
+    return math.log(max(1.0, gain / (inspection_time * (profit + inspection_cost))))
 
 
 def plan(

@@ -13,7 +13,7 @@ from analytics._maintenance.needs import Needs
 from analytics._maintenance.operating import HoursLog
 from analytics._maintenance.orders import LONGEST_REPAIR
 from analytics._maintenance.refits import ANY_MODE, Refit, RefitJob
-from analytics._maintenance.risk import RiskWatch, Warned, describe
+from analytics._maintenance.risk import RiskWatch, Warned
 from analytics._maintenance.settings import LedgerSettings
 from analytics._snapshot import dump, load
 from analytics._spares.store import PartReport, Shortage, Store
@@ -166,14 +166,14 @@ class Ledger:
 
     def crew_of(self, asset: str) -> str | None:
         """The crew in the settings, or else that of the last order to name one."""
-        return self._fleet.asset(asset).crew or self._fleet.orders(asset).last_crew()
+        fleet = self._fleet
+        return fleet.asset(asset).crew or self._backlog.spelled(fleet.orders(asset).last_crew())
 
     def context(self, asset: str, now: int) -> tuple[Phrase, ...]:
         """The risk from the asset's history and the stock of its parts, scarcest first."""
         sentences = []
         if prediction := self._models.predict(asset, ANY_MODE, now):
-            days = self._settings.reliability.horizon_days
-            sentences.append(describe(prediction, ANY_MODE, days, now))
+            sentences += self._risk.context(asset, prediction, now)
         levels = ((self._store.on_hand(part), part) for part in self._store.parts_of(asset))
         if known := sorted((level, part) for level, part in levels if level is not None):
             stock = ", ".join(f"{part}: {level:g}" for level, part in known[:_PARTS_NAMED])

@@ -118,10 +118,10 @@ class Models:
             )
         return known
 
-    def why_none(self, asset: str, mode: str, failures: int) -> str:
+    def why_none(self, asset: str, mode: str, failures: int, unusable: int) -> str:
         own = self.refits.get(("asset", asset))
         if failures < LEAST_FAILURES:
-            return too_few(failures)
+            return too_few(failures, unusable)
         return own.modes[mode].reason if own and mode in own.modes else "not fitted yet"
 
     def repair_times(self, asset: str) -> RepairTimes | None:

@@ -1,21 +1,27 @@
 """Fitting one asset or one type. `refit` needs nothing but its job, so it can run anywhere."""
 
+import math
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct, structs
+from scipy import special
 
 from analytics._life.estimates import NotEstimable
 from analytics._life.maintainability import RepairTimes, fit_repair_times
 from analytics._maintenance.level import model_weight
 from analytics._repair.choice import choose_model
-from analytics._repair.grp import Model, RepairFit, fit_repairs
+from analytics._repair.grp import PARAMETERS, Model, RepairFit, fit_repairs
 from analytics._repair.history import History
 
 # With fewer failures, the interval of even a constant rate spans more than a factor of five.
 LEAST_FAILURES = 5
 # The key of the fit to all failures, beside those to each failure mode.
 ANY_MODE = ""
+# A short record is refitted at nearly every failure, and each time the best of four models gets a
+# new chance to see wear in noise. Until it has this many failures, wear must pass a stricter test.
+_SHORT_RECORD = 20
+_CHANCE_OF_FALSE_WEAR = 0.01
 
 Scope = Literal["asset", "type"]
 
@@ -60,9 +66,10 @@ class ModeFit(Struct, frozen=True, omit_defaults=True):
     reason: str
     point: RepairFit | None = None
     # The fit's plausible points as little-endian float32, a seventh of their size as a list.
+    # The scale is kept as its logarithm: with a shape near 0 it is too small for a float32.
     region: bytes = b""
     candidates: tuple[Candidate, ...] = ()
-    # Whether the whole interval of the shape is above 1.
+    # Whether the failure rate clearly rises with age.
     wears: bool = False
     # See `model_weight`.
     weight: float | None = None
@@ -70,7 +77,8 @@ class ModeFit(Struct, frozen=True, omit_defaults=True):
     def with_intervals(self) -> RepairFit:
         assert self.point is not None
         points = np.frombuffer(self.region, dtype="<f4").reshape(-1, 3).tolist()
-        return structs.replace(self.point, plausible=tuple(map(tuple, points)))
+        plausible = tuple((shape, math.exp(log_scale), q) for shape, log_scale, q in points)
+        return structs.replace(self.point, plausible=plausible)
 
 
 class Refit(Struct, frozen=True):
@@ -96,8 +104,19 @@ def refit(job: RefitJob) -> Refit:
     return Refit(job.stamp, modes, repair_times)
 
 
-def too_few(failures: int) -> str:
-    return f"not enough failures: {failures} on record and {LEAST_FAILURES} are needed"
+def too_few(failures: int, unusable: int = 0) -> str:
+    """A failure that opens the record is unusable: the run that led to it was not seen."""
+    needed = LEAST_FAILURES + unusable
+    return f"not enough failures: {failures + unusable} on record and {needed} are needed"
+
+
+def _wears(fit: RepairFit) -> bool:
+    if not fit.parameter("shape").low > 1:
+        return False
+    constant_rate = -fit.failures * (math.log(fit.mean_run) + 1)
+    statistic = max(0.0, 2 * (fit.log_likelihood - constant_rate))
+    by_chance = float(special.chdtrc(PARAMETERS[fit.model] - 1, statistic))
+    return fit.failures >= _SHORT_RECORD or by_chance < _CHANCE_OF_FALSE_WEAR
 
 
 def _fit(sample: Sample, *, with_candidates: bool) -> ModeFit:
@@ -114,14 +133,15 @@ def _fit(sample: Sample, *, with_candidates: bool) -> ModeFit:
         run = sample.hours / sample.failures
         fit = fit_repairs([History((run,) * sample.failures)], "hpp")
         reason = "A constant rate (HPP) is assumed: too few failures came at a known age."
+    region = [(shape, math.log(scale), q) for shape, scale, q in fit.plausible]
     return ModeFit(
         reason=reason,
         point=structs.replace(fit, plausible=()),
-        region=np.array(fit.plausible, dtype="<f4").tobytes(),
+        region=np.array(region, dtype="<f4").tobytes(),
         candidates=tuple(
             Candidate(each.model, each.shape, each.scale, each.q, each.log_likelihood)
             for each in (candidates if with_candidates else ())
         ),
-        wears=fit.parameter("shape").low > 1,
+        wears=_wears(fit),
         weight=weight,
     )

@@ -92,7 +92,8 @@ def asset_report(
         if prediction := models.predict(asset, mode, now):
             return ModeReport(failures=count, fit=_fit_report(prediction, days, now), note=None)
         seen = timeline.record(now, since, mode or None).failures
-        return ModeReport(failures=count, fit=None, note=models.why_none(asset, mode, seen))
+        note = models.why_none(asset, mode, seen, unusable=max(0, count - seen))
+        return ModeReport(failures=count, fit=None, note=note)
 
     overall = report(ANY_MODE, len(failures))
     counts = Counter(mode for stop in failures for mode in sorted(stop.modes))

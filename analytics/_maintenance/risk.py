@@ -66,6 +66,21 @@ class RiskWatch:
                 findings += self._raise(asset, mode, known, now)
         return findings
 
+    def context(self, asset: str, prediction: Prediction, now: int) -> list[Phrase]:
+        """The present risk, for any of the asset's alerts, without repeating an open warning."""
+        days, known = self._settings.horizon_days, self.warned.get(asset, {}).get(ANY_MODE)
+        if not (known and known.active):
+            return [describe(prediction, ANY_MODE, days, now)]
+        if now - known.time < DAY:
+            return []
+        return [
+            phrase(
+                "The chance of a failure within {days:g} days is now {risk:.0f}%.",
+                days=float(days),
+                risk=100 * min(prediction.risk(days, now), _SHOWN_AS_CERTAIN),
+            )
+        ]
+
     def _raise(self, asset: str, mode: str, known: Warned | None, now: int) -> list[Finding]:
         prediction = self._models.predict(asset, mode, now)
         if prediction is None or (known and known.last_stop == prediction.record.last_stop):

@@ -24,7 +24,7 @@ from analytics._life.estimates import (
     not_enough_failures,
 )
 from analytics._life.fitting import check_shape
-from analytics._life.power_law import PowerLaw, across, crossing
+from analytics._life.power_law import MIN_SCALE, PowerLaw, across, crossing
 from analytics._repair.history import History, Runs
 
 Model = Literal["hpp", "renewal", "power-law", "kijima1", "kijima2"]
@@ -195,6 +195,8 @@ class Profile:
             for q in (sorted({best_q, *self._plausible_qs(best_q, level)}) if free else [best_q])
             if self._height(q) > level - 0.01
             for shape, scale in self._law(q).contour(self._solved[q][1], level, slices)
+            # A scale held at its bound no longer goes with its shape, and would predict nonsense.
+            if scale > MIN_SCALE
         ]
 
     def _plausible_qs(self, best_q: float, level: float) -> list[float]:

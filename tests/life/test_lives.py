@@ -222,7 +222,7 @@ def test_repair_times_find_their_family_and_percentiles(truth):
     )
 
 
-@pytest.mark.parametrize("durations", [[], [2, 3, 0], [4, 4, 4]])
-def test_repair_times_that_show_no_spread_are_not_fitted(durations):
+@pytest.mark.parametrize("durations", [[], [2, 3, 0]])
+def test_too_few_repair_times_are_not_fitted(durations):
     with pytest.raises(NotEstimable):
         fit_repair_times(durations)

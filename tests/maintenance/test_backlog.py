@@ -94,3 +94,9 @@ def test_unassigned_work_raises_the_plants_alert_and_a_restart_keeps_it():
     ledger = Ledger(settings, orders)
     assert [found.subject for found in ledger.review(day(1))] == [""]
     assert Ledger(settings, orders, (), ledger.snapshot()).review(day(2)) == []
+
+
+def test_a_crew_in_capitals_is_the_crew_of_the_settings():
+    ledger = Ledger(LedgerSettings(crews=CREWS), [job(0, None, 900, crew="MECH")])
+    assert ledger.backlog_reports(day(1))["mech"].weeks == 9
+    assert [found.subject for found in ledger.review(day(1))] == [ledger.crew_of("P")] == ["mech"]

@@ -189,3 +189,27 @@ def test_a_restart_gives_the_same_reports_and_rows():
         assert row.fields and all(row.tags.values()) and not row.tags.keys() & row.fields.keys()
     encode = msgspec.json.encode
     assert encode(again.asset_report("P", day(401))) == encode(ledger.asset_report("P", day(401)))
+
+
+def test_the_note_counts_the_failure_that_opens_the_record():
+    report = fitted(failures([500, 700, 900]), day(99)).asset_report("P", day(99))
+    assert (report.failures, report.note) == (
+        3,
+        "not enough failures: 3 on record and 6 are needed",
+    )
+
+
+def test_repairs_that_all_took_the_same_time_have_a_mean():
+    orders = [order(at, at + 8) for at in (100, 500, 1200, 1300)]
+    times = fitted(orders, day(99)).asset_report("P", day(99)).repair_times
+    assert (times.distribution, times.mean.value, times.p90.value) == (None, 8, 8)
+
+
+def test_a_shape_near_zero_leaves_the_intervals_sensible():
+    # Each run is longer than the last by a steady factor.
+    runs = [24 * 1.1**n for n in range(50)]
+    now = hour(sum(runs) + 1)
+    installed = AssetSettings(installed=START.date().replace(year=2023))
+    found = fitted(failures(runs), now, assets={"P": installed}).asset_report("P", now).fit
+    assert found.scale_interval[0] < 1e-45
+    assert found.risk.high < 0.9 and found.forecast.high < 10

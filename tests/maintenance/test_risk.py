@@ -104,3 +104,21 @@ def test_context_gives_the_risk_and_the_stock_of_the_parts():
     risk, stock = map(text, ledger.context("P", day(LAST_DAY + 80)))
     assert "the chance of a failure within 30 days is" in risk
     assert stock == "Spare parts on hand: SEAL: 7."
+
+
+def test_a_few_failures_that_look_regular_by_chance_raise_nothing():
+    def alerts(seed):
+        runs = weibull_runs(1, 3000, 15, seed)
+        return replay(Ledger(LedgerSettings()), failures(runs), range(int(sum(runs) / 24)))
+
+    assert sum(bool(alerts(seed)) for seed in range(25)) <= 1
+
+
+def test_context_updates_an_open_warning_instead_of_repeating_it():
+    ledger, days = worn()
+    for today in days:
+        if ledger.review(day(today)):
+            break
+    assert ledger.context("P", day(today)) == ()
+    risk = ledger.risk("P", day(today + 9))
+    assert text(*ledger.context("P", day(today + 9))).endswith(f"is now {risk:.0%}.")

@@ -232,8 +232,9 @@ def _print_groups(groups: Mapping[str, Fitted | None]) -> None:
 
 def print_repair_times(times: RepairTimes) -> None:
     few = ", few" if times.repairs < FEW_FAILURES else ""
+    family = times.distribution.family if times.distribution else "all alike"
     _Numbers.after(times.repairs).table(
-        f"Repair time ({times.distribution.family}, {times.repairs:,} repairs{few})",
+        f"Repair time ({family}, {times.repairs:,} repairs{few})",
         {"mean": times.mean, "median": times.median, "90th percentile": times.p90},
     )
 
