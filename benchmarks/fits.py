@@ -78,14 +78,21 @@ def agreement(folder):
             truth = d.Weibull(rng.uniform(1.2, 5), 10 ** rng.uniform(0, 4))
             gaps += life_gaps(cases.random_lives(rng, truth, rng.integers(15, 80), censoring))
         show_agreement(f"random lives, {censoring}", gaps)
-    gaps = []
+    gaps, their_qs = [], []
     for model in ("kijima1", "kijima2") * 20:
         truth = rng.uniform(0.7, 4), 10 ** rng.uniform(0, 4), rng.uniform(0, 1)
         sizes = rng.integers(10, 30, rng.integers(1, 5))
-        gaps += repair_gaps([cases.random_history(rng, *truth, n, model)[0] for n in sizes])
+        histories = [cases.random_history(rng, *truth, n, model)[0] for n in sizes]
+        gaps += repair_gaps(histories)
+        their_qs += [
+            cases.surpyval_q(histories, each) if each.startswith("kijima") else 1
+            for each in REPAIR_MODELS
+        ]
     show_agreement("random histories, highest point found", [highest for highest, _ in gaps])
     # The reported fit keeps q <= 1 unless the evidence for more is clear; surpyval has no limit.
     show_agreement("random histories, fit reported", [reported for _, reported in gaps])
+    alike = [reported for (_, reported), q in zip(gaps, their_qs, strict=True) if 0 <= q <= 1]
+    show_agreement("  where surpyval's q is from 0 to 1", alike)
 
 
 def life_truths(rng, truth, censoring):

@@ -103,12 +103,19 @@ def surpyval_repairs(histories, model):
 
     events = surpyval_events(histories)
     if model.startswith("kijima"):
-        kind = "i" if model == "kijima1" else "ii"
-        return _quietly(
-            lambda: recurrent.GeneralizedRenewal.fit(*events, kijima=kind).log_likelihood
-        )
+        return _quietly(lambda: _surpyval_kijima(events, model).log_likelihood)
     name = {"hpp": "HPP", "power-law": "CrowAMSAA", "log-linear": "CoxLewis"}[model]
     return _quietly(lambda: getattr(recurrent, name).fit(*events).log_likelihood)
+
+
+def surpyval_q(histories, model):
+    return _quietly(lambda: _surpyval_kijima(surpyval_events(histories), model).q)()
+
+
+def _surpyval_kijima(events, model):
+    from surpyval import recurrent
+
+    return recurrent.GeneralizedRenewal.fit(*events, kijima="i" if model == "kijima1" else "ii")
 
 
 def _quietly(fit):
