@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analytics._planning import minimal_sets, report, transient
+from analytics._planning import minimal_sets, repairs, report, transient
 from analytics._planning.building import stress_factor
 from analytics._planning.components import NEVER, BasicEvent, Policy, Repairable, StateModel
 from analytics._planning.faster_repair import FasterRepair
@@ -47,6 +47,7 @@ def analyse(plan: PlanFile, system: System) -> report.Report:
         mean_life=system.mean_life(),
         mean_life_renewed=renewed,
         mean_time_to_failure=transient.mean_time_to_failure(system),
+        mean_repair=repairs.mean_repair(system),
         reliability=None if failure is None else 1 - failure,
         failure_probability=failure,
         mission_availability=at_mission,
@@ -78,13 +79,18 @@ def _components(plan: PlanFile, system: System) -> dict[str, report.ComponentRep
         unknown = isinstance(part, Repairable) and not repair
         if isinstance(part, StateModel):
             states = dict(zip(part.states, part.long_run.tolist(), strict=True))
+        mean_repair, inspections = repair.mean if repair else None, None
+        if table.inspection:
+            share = float(down[number])
+            inspections = repairs.inspections(name, table.inspection, share, mean_repair)
         reports[name] = report.ComponentReport(
             units=int(units[number]),
             mean_life=None if isinstance(part, BasicEvent) else part.life.mean,
-            mean_repair=repair.mean if repair else None,
+            mean_repair=mean_repair,
             availability=None if unknown else 1 - float(down[number]),
             stress_factor=stress_factor(table) if table.stress else None,
             states=states,
+            inspections=inspections,
         )
     return reports
 

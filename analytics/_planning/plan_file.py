@@ -95,8 +95,23 @@ class RepairCut(Section, frozen=True):
     shortest: Amount = 0.0
 
 
+class InspectionTable(Section, frozen=True):
+    """Inspections that prevent failures. The life given is that with `present` in a `period`."""
+
+    duration: Hours
+    period: Hours = 730.0
+    present: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    profit: Annotated[float, Meta(ge=1e-6, le=1e15)] | None = None
+    repair_cost: Amount = 0.0
+    inspection_cost: Amount = 0.0
+
+    def __post_init__(self) -> None:
+        if self.profit is None and (self.repair_cost or self.inspection_cost):
+            raise ValueError("missing key profit: the costs are weighed against it")
+
+
 _COST_KEYS = ("planned_cost", "failure_cost", "planned_downtime", "present_interval")
-_REPAIRABLE_KEYS = ("repair", "stress", "faster_repair", *_COST_KEYS)
+_REPAIRABLE_KEYS = ("repair", "stress", "faster_repair", "inspection", *_COST_KEYS)
 _KEYS_OF_KIND = {
     "life": ("age", "q", "kijima", *_REPAIRABLE_KEYS),
     "asset": _REPAIRABLE_KEYS,
@@ -121,6 +136,7 @@ class ComponentTable(Section, frozen=True):
     planned_downtime: Amount | None = None
     present_interval: Hours | None = None
     faster_repair: RepairCut | None = None
+    inspection: InspectionTable | None = None
     down: list[str] | None = None
 
     def __post_init__(self) -> None:

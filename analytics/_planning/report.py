@@ -45,6 +45,15 @@ class PolicyReport(_Recommended, frozen=True, kw_only=True):
     by_component: OwnIntervals
 
 
+class Inspections(Struct, frozen=True, kw_only=True):
+    """The best number in a period, if the failure rate falls as exp(-n), or else as 1 / n."""
+
+    period: float
+    least_downtime: float
+    most_profit: float | None
+    least_downtime_inverse: float | None
+
+
 class ComponentReport(Struct, frozen=True, kw_only=True):
     units: int
     mean_life: float | None
@@ -52,6 +61,7 @@ class ComponentReport(Struct, frozen=True, kw_only=True):
     availability: float | None
     stress_factor: float | None
     states: dict[str, float] | None
+    inspections: Inspections | None
 
 
 class Importance(Struct, frozen=True, kw_only=True):
@@ -80,6 +90,7 @@ class Report(Struct, frozen=True, kw_only=True):
     mean_life: float | None
     mean_life_renewed: float | None
     mean_time_to_failure: float | None
+    mean_repair: float | None
     reliability: float | None
     failure_probability: float | None
     mission_availability: float | None

@@ -96,3 +96,27 @@ def test_a_mistake_exits_2_with_one_line(tmp_path):
         "wearline: plan.toml: structure, character 14: "
         "no component is named 'Pmup'; did you mean 'Pump'?\n"
     )
+
+
+def test_the_mean_repair_is_weighted_by_failure_rates(answer):
+    parts = {
+        name: {"life": exponential(1e4 / (hours + 2)), "repair": exponential(hours)}
+        for hours, name in enumerate("ABCDE", 2)
+    }
+    assert answer(plan("series(A, B, C, D, E)", parts))["mean_repair"] == approx(4.33, abs=0.005)
+
+
+def test_the_published_numbers_of_inspections(answer, command):
+    def text(life, repair, **inspection):
+        times = {"life": exponential(life), "repair": exponential(repair)}
+        return plan("A", {"A": times | {"inspection": {"period": 1000, **inspection}}})
+
+    def best(*times, **inspection):
+        return answer(text(*times, **inspection))["components"]["A"]["inspections"]
+
+    costs = {"profit": 10_000, "repair_cost": 400, "inspection_cost": 75}
+    assert best(1000, 20, duration=5)["least_downtime"] == approx(1.39, abs=0.005)
+    assert best(500, 40, duration=10, **costs)["most_profit"] == approx(2.11, abs=0.005)
+    inverse = best(1000, 100, duration=50, present=3)["least_downtime_inverse"]
+    assert inverse == approx(2.45, abs=0.005)
+    assert "1.39" in command(text(1000, 20, duration=5))

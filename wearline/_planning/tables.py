@@ -29,6 +29,7 @@ def show(plan: PlanFile, report: Report) -> None:
     if report.faster_repair:
         _faster_repair(plan, report.faster_repair)
     _components(report)
+    _inspections(report)
     _importance(report)
     _sets("cut", report.cut_sets)
     _sets("path", report.path_sets)
@@ -68,6 +69,7 @@ def _system(plan: PlanFile, report: Report) -> None:
         ("Mean life, no repairs (h)", report.mean_life, number),
         (f"Mean life, renewed every {interval} h (h)", report.mean_life_renewed, number),
         ("Mean time to failure, with repairs (h)", report.mean_time_to_failure, number),
+        ("Mean repair of a unit (h)", report.mean_repair, number),
     ]
     if known := [(name, text(value)) for name, value, text in rows if value is not None]:
         print_table("System", ["Measure", "Value"], known)
@@ -170,6 +172,22 @@ def _components(report: Report) -> None:
     ]
     if states:
         print_table("States in the long run", ["Component", "State", "Share of time"], states)
+
+
+def _inspections(report: Report) -> None:
+    rows = [
+        (
+            name,
+            number(best.period),
+            *(number(n, 3) for n in (best.least_downtime, best.most_profit)),
+            number(best.least_downtime_inverse, 3),
+        )
+        for name, part in report.components.items()
+        if (best := part.inspections)
+    ]
+    if rows:
+        goals = ["Least downtime", "Most profit", "Least downtime, rate as 1/n"]
+        print_table("Best number of inspections", ["Component", "In (h)", *goals], rows)
 
 
 def _importance(report: Report) -> None:
