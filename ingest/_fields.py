@@ -38,6 +38,9 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNSTORABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _EPOCH_TEXT = re.compile(r"[0-9]{1,20}(\.[0-9]{1,20})?([eE]\+?[0-9]{1,2})?")
 _NANOSECONDS = re.compile(r":[0-9]{2}[.,][0-9]{6}([0-9]{1,3})")
+_DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9]{1,2}\s*$)")
+_COMMA_OUTSIDE_NUMBER = re.compile(r"(?<![0-9]),|,(?![0-9]{1,3}\s*(?:,|$))")
+_PART_CODE = re.compile(r"[A-Za-z]+-[0-9][\w-]*")
 _SWITCH_WORDS = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 
@@ -226,8 +229,21 @@ def _part_and_quantity(item: object) -> tuple[object, object]:
     if isinstance(item, str) and ":" in item:
         part, _, quantity = item.rpartition(":")
         with suppress(ValueError):
-            return part, float(quantity)
+            return part, float(_DECIMAL_COMMA.sub(".", quantity))
     return item, 1
+
+
+def _listed_parts(text: str) -> list[str]:
+    """A comma parts them only where it cannot belong to a name, as it does in `BEARING, BALL`."""
+    items = []
+    for item in re.split(r"[;\n]", text, maxsplit=MAX_PARTS):
+        pieces = _COMMA_OUTSIDE_NUMBER.split(item)
+        counted = [_part_and_quantity(piece)[0] != piece for piece in pieces]
+        coded = (
+            has or _PART_CODE.fullmatch(p.strip()) for has, p in zip(counted, pieces, strict=True)
+        )
+        items += pieces if any(counted[:-1]) or all(coded) else [item]
+    return items
 
 
 def _parts(value: object) -> dict[str, float] | None:
@@ -235,7 +251,7 @@ def _parts(value: object) -> dict[str, float] | None:
     if isinstance(value, dict) and "part" not in value:
         items = [{"part": part, "quantity": quantity} for part, quantity in value.items()]
     elif isinstance(value, str):
-        items = re.split(r"[;\n]", value, maxsplit=MAX_PARTS)
+        items = _listed_parts(value)
     else:
         items = value if isinstance(value, list | tuple) else [value]
     if len(items) > MAX_PARTS:

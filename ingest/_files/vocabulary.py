@@ -205,7 +205,8 @@ STATUS_WORDS = _meanings(
         "in_progress": "pcnf, notp, en curso, en progreso, en proceso, en ejecución, enprg",
         "open": "crtd, rel, abie, lib, abierto, abierta, pendiente, nuevo, nueva, aprobado, "
         "aprobada, aprob, eaprob, liberado, liberada, planificada, programada, en espera, "
-        "waiting on approval, waiting on material, waiting to be scheduled, waiting for parts",
+        "waiting on approval, waiting on material, waiting to be scheduled, waiting for parts, "
+        "waiting parts, waiting on parts, awaiting parts, waiting for material",
     }
 )
 

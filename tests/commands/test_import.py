@@ -117,3 +117,12 @@ def test_acting_on_alerts_is_recorded():
     assert cli("status", "--json").json["assets"]["P"]["state"] == "learning"
     assert alert["id"] not in cli("alerts").out and alert["id"] in cli("alerts", "--all").out
     assert len(cli("alerts", "--log", "--json").json) == 5
+
+
+def test_an_old_export_is_pointed_out():
+    def imported(days):
+        order = {"asset": "P", "type": "corrective", "opened": to_iso(NOW - days * DAY)}
+        return cli("import", write_csv(Path("o.csv"), [order])).err
+
+    assert "newest work order in this history is 400 days old" in imported(400)
+    assert "days old" not in imported(5)

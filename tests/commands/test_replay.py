@@ -119,3 +119,25 @@ def test_the_excavator_orders_unedited(data):
     assert "excavators.csv:3454" in [each["source"] for each in report["rejections"]]
     for machine in "ABCDE":
         assert report["assets"][machine]["reliability"]["fit"]["shape"] > 0
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_later_row_of_an_order_is_known_only_from_its_update(direction):
+    def row(day, status, hours):
+        updated = to_iso(START + day * DAY)
+        return failure("P", 0, crew="m", status=status, estimated_hours=hours, updated=updated)
+
+    rows = [row(0, "open", 4), row(10, "open", 900), row(20, "cancelled", 900)]
+    Path("wearline.toml").write_text("[crews.m]\nhours_per_week = 100")
+    report = cli("replay", write_csv(Path("o.csv"), rows[::direction]), "--json").json
+    (alert,) = report["alerts"]
+    assert rows[1]["updated"] <= alert["raised_at"] <= to_iso(START + 11 * DAY)
+    assert alert["cleared_at"] == rows[2]["updated"]
+    assert (report["work_orders"], report["assets"]["P"]["reliability"]["failures"]) == (1, 0)
+
+
+def test_refusals_for_one_reason_share_a_line_and_are_all_named():
+    rows = [failure(f"P{n}", 0, type="PM06" if n else "corrective") for n in range(9)]
+    done = cli("replay", write_csv(Path("o.csv"), rows), "--json")
+    assert done.json["rejected"] == 8 and done.err.count("is not known") == 4
+    assert all(f"o.csv:{line}" in done.err for line in range(3, 11))

@@ -195,3 +195,18 @@ def test_a_movement_with_no_id_is_known_by_its_content():
 def test_refused_movements(change):
     with pytest.raises(InputError, match=next(iter(change))):
         stock_movement(MOVEMENT | change, UTC, 5)
+
+
+@pytest.mark.parametrize(
+    ("text", "parts"),
+    [
+        ("BRG:2, SEAL", {"BRG": 2, "SEAL": 1}),
+        ("4711:2,4712:1", {"4711": 2, "4712": 1}),
+        ("BRG-6205,SEAL-40", {"BRG-6205": 1, "SEAL-40": 1}),
+        ("OIL:2,5; SEAL", {"OIL": 2.5, "SEAL": 1}),
+        ("BEARING, BALL:2", {"BEARING, BALL": 2}),
+        ("BELT-1,5", {"BELT-1,5": 1}),
+    ],
+)
+def test_commas_in_a_list_of_parts(text, parts):
+    assert work_order(ORDER | {"parts": text}, UTC).parts == parts

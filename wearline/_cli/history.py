@@ -16,20 +16,32 @@ if TYPE_CHECKING:
     from wearline._settings import Settings
 
 _REJECTIONS_SHOWN = 1000
+# Further refusals for the same reason share a line, so that they do not bury the others.
+_ALIKE_SHOWN = 3
 
 
 class _Rejections:
     def __init__(self) -> None:
         self.count = 0
         self.first: list[dict[str, str]] = []
+        self._sources: dict[str, list[str]] = {}
 
     def __call__(self, rejection: "Rejection") -> None:
         self.count += 1
         if self.count <= _REJECTIONS_SHOWN:
             self.first.append({"source": rejection.source, "reason": rejection.reason})
-            warn(f"{rejection.source}: {rejection.reason}")
+            alike = self._sources.setdefault(rejection.reason, [])
+            alike.append(rejection.source)
+            if len(alike) <= _ALIKE_SHOWN:
+                warn(f"{rejection.source}: {rejection.reason}")
         elif self.count == _REJECTIONS_SHOWN + 1:
             warn("Further refusals are counted, but not shown.")
+
+    def show_repeats(self) -> None:
+        for reason, sources in self._sources.items():
+            if more := sources[_ALIKE_SHOWN:]:
+                warn(f"{len(more):,} more times, {reason}\n  {', '.join(more)}")
+        self._sources.clear()
 
 
 @contextlib.contextmanager
@@ -48,10 +60,12 @@ def _read(
         *stored_signals,
     ]
     with contextlib.ExitStack() as stack:
+        stack.callback(reject.show_repeats)
         with progress("Reading") as advance:
             history = stack.enter_context(
                 History(paths, options, settings.zone, advance, reject, dict.fromkeys(signals))
             )
+        reject.show_repeats()
         for report in history.reports:
             warn("\n  ".join([report.summary(), *report.understood]))
         if not history.values and not history.records and reject.count:

@@ -1,6 +1,8 @@
 """How a new version of a work order combines with the one on record."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
 
 from msgspec.structs import asdict, replace
 
@@ -49,7 +51,7 @@ def renewal(order: WorkOrder | None) -> tuple[str, bool] | None:
     return order.asset, bool(order.replaced)
 
 
-def as_it_happened(order: WorkOrder) -> list[tuple[int, WorkOrder]]:
+def _as_it_happened(order: WorkOrder) -> list[tuple[int, WorkOrder]]:
     """An exported order as the versions that a live stream would have shown, with their times."""
     ended = order.closed if order.status == "closed" else None
     if order.status == "cancelled":
@@ -62,7 +64,34 @@ def as_it_happened(order: WorkOrder) -> list[tuple[int, WorkOrder]]:
 
 def latest_versions(exported: Iterable[WorkOrder]) -> list[WorkOrder]:
     """One order for each id, as its rows leave it."""
-    orders: dict[str, WorkOrder] = {}
+    return [versions[-1] for versions in _dated_versions(exported)]
+
+
+def as_they_happened(exported: Iterable[WorkOrder]) -> list[tuple[int, WorkOrder]]:
+    """Every order's versions with their times. What a later row says is known from `updated`."""
+    timed: list[tuple[int, WorkOrder]] = []
+    for first, *edits in _dated_versions(exported):
+        seen = dict(_as_it_happened(first))
+        for edit in edits:
+            assert edit.updated is not None
+            seen = {at: version for at, version in seen.items() if at < edit.updated}
+            seen |= {max(at, edit.updated): version for at, version in _as_it_happened(edit)}
+        timed += seen.items()
+    return timed
+
+
+def _dated_versions(exported: Iterable[WorkOrder]) -> Iterator[list[WorkOrder]]:
+    """For each id, oldest first. A row with no new date corrects the version before it."""
+    by_id: defaultdict[str, list[WorkOrder]] = defaultdict(list)
     for order in exported:
-        orders[order.id] = merged(orders.get(order.id), order)
-    return list(orders.values())
+        by_id[order.id].append(order)
+    for rows in by_id.values():
+        if all(row.updated is not None for row in rows):
+            rows.sort(key=attrgetter("updated"))
+        versions = rows[:1]
+        for row in rows[1:]:
+            version = merged(versions[-1], row)
+            if version.updated == versions[-1].updated:
+                versions.pop()
+            versions.append(version)
+        yield versions

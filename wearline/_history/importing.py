@@ -18,7 +18,7 @@ from ingest._forwarder import Forwarder
 from ingest._influx import Influx, InfluxError, InfluxSettings
 from ingest._intake import CLOCK_TOLERANCE
 from ingest._journal import Entry, Journal, PackedBlock
-from ingest.events import InputError, ReadingBlock, Record, StockMovement, WorkOrder
+from ingest.events import DAY, InputError, ReadingBlock, Record, StockMovement, WorkOrder
 from wearline._cluster import run_here
 from wearline._engine.chronology import cut, steps
 from wearline._engine.orders import latest_versions
@@ -34,6 +34,7 @@ _RECORDS_IN_AN_ENTRY = 5000
 # The rest of the journal is kept for live messages, and no service alert comes of an import.
 _JOURNAL_SHARE = 0.7
 _STUCK_SECONDS = 60
+_OLD_EXPORT_DAYS = 90
 
 
 def _entries(
@@ -161,8 +162,23 @@ def load(
             outcome.notes.append(
                 f"InfluxDB takes no writes ({problem}). The service will send it this history."
             )
-    outcome.notes += screen.notes()
+    outcome.notes += [*screen.notes(), *_gap_notes(records)]
     return outcome
+
+
+def _gap_notes(records: list[WorkOrder | StockMovement]) -> Iterator[str]:
+    """The time since an old export would otherwise pass, unremarked, for a spell of good luck."""
+    orders = [r.finished or r.opened for r in records if isinstance(r, WorkOrder)]
+    movements = [r.time for r in records if isinstance(r, StockMovement)]
+    for what, times, assumed in (
+        ("work order", orders, "its assets count as having run without a failure"),
+        ("stock movement", movements, "its parts count as unused"),
+    ):
+        if times and (days := (time.time_ns() - max(times)) // DAY) > _OLD_EXPORT_DAYS:
+            yield (
+                f"The newest {what} in this history is {days:,} days old. Unless later ones are "
+                f"loaded too, {assumed} since. `wearline replay` shows how things stood then."
+            )
 
 
 class _Screen:

@@ -13,7 +13,7 @@ from wearline._cluster import Runner, run_here
 from wearline._engine import reports
 from wearline._engine.chronology import Step, steps
 from wearline._engine.engine import Engine
-from wearline._engine.orders import as_it_happened, latest_versions
+from wearline._engine.orders import as_they_happened
 from wearline._engine.training import limited_assets
 from wearline._history.score import Score
 from wearline._history.states import HEADER, write_states
@@ -40,8 +40,8 @@ class Replay:
             states.write(HEADER)
 
     def play(self, history: History, progress: Callable[[float], None]) -> reports.Report:
-        orders = latest_versions(r for r in history.records if isinstance(r, WorkOrder))
-        timed: list[tuple[int, Record]] = [v for order in orders for v in as_it_happened(order)]
+        exported = (r for r in history.records if isinstance(r, WorkOrder))
+        timed: list[tuple[int, Record]] = [*as_they_happened(exported)]
         timed += [(r.time, r) for r in history.records if not isinstance(r, WorkOrder)]
         timed = self._without_leap(timed)
         orders = list({r.id: r for _, r in timed if isinstance(r, WorkOrder)}.values())
