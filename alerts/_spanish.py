@@ -139,7 +139,7 @@ SPANISH: dict[str, str] = {
         "It has run {running:.0f} hours without a failure or a renewal; the usual time between "
         "failures is {usual:.0f} hours."
     ): (
-        "Lleva {running:.0f} horas sin fallo ni renovación; el tiempo habitual entre fallos es de"
+        "Lleva {running:.0f} horas sin falla ni renovación; el tiempo habitual entre fallas es de"
         " {usual:.0f} horas."
     ),
     "Inspect {asset}, and plan its overhaul before it fails.": (
