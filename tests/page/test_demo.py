@@ -23,8 +23,8 @@ def demo(tmp_path_factory):
             printed = wait_for(
                 lambda: re.search(r"http://\S+\n", (folder / "log").read_text()), timeout=180
             )
-            wanted = (f"Inspection needed: {PUMP}", f"Reorder: {BEARING}", ">99%")
-            wait_for(lambda: all(words in ask(port, "/").text for words in wanted))
+            wanted = (f"Inspection needed: {PUMP}", f"Reorder: {BEARING}", r"About 1?\d\d h")
+            wait_for(lambda: all(re.search(words, ask(port, "/").text) for words in wanted))
             yield printed[0].strip()
         finally:
             process.terminate()
