@@ -16,6 +16,7 @@ SPANISH: dict[str, str] = {
     "If this is a new way of running it, mark the alert as false and it is learned.": (
         "Si es una nueva forma de operar, marque la alerta como falsa y se aprenderá."
     ),
+    "{signal} is stuck at {value}{unit}.": "{signal} se ha quedado fijo en {value}{unit}.",
     (
         "{signal} has crept up to {value}{unit}, {change}{unit} above the {normal}{unit} of its "
         "first baseline."
@@ -46,6 +47,9 @@ SPANISH: dict[str, str] = {
     ),
     "The long-term average has left the limits of the first baseline.": (
         "La media a largo plazo ha salido de los límites de la primera referencia."
+    ),
+    "It normally changes at every reading, so its sensor may have failed.": (
+        "Normalmente cambia en cada lectura, así que su sensor puede haber fallado."
     ),
     "The change between readings (moving range) has stayed beyond its limit.": (
         "El cambio entre lecturas (rango móvil) se ha mantenido fuera de su límite."
