@@ -47,7 +47,7 @@ def rule_hits(z: Floats) -> Flags:
 
 
 def _in_last(values: Flags | Floats, window: int) -> Floats:
-    totals = np.cumsum(values, axis=0, dtype=np.float64)
+    totals = np.add.accumulate(values, axis=0, dtype=np.float64)
     totals[window:] = totals[window:] - totals[:-window]
     return totals
 
@@ -67,7 +67,7 @@ def _cycles(z: Floats) -> Flags:
     needed = _CYCLE_CORRELATION * _in_last(z * z, _CYCLE_WINDOW)
 
     def covariance(lag: int) -> Floats:
-        products = np.zeros_like(z)
+        products = np.zeros(z.shape)
         products[lag:] = z[lag:] * z[:-lag]
         return _in_last(products, _CYCLE_WINDOW)
 

@@ -126,7 +126,7 @@ class Judge:
         idle = stopped | starting
         z[excused] = z[idle] = np.nan
         modes[idle] = STOPPED
-        scores = model.evidence.update(frames, z, modes, norm, model.commissioning, model.slow_rate)
+        scores = model.evidence.update(frames, z, modes, norm, model.commissioning, model.rates)
         model.until_review -= len(frames)
 
         states = np.where(scores.watch, np.int8(State.WATCH), np.int8(State.HEALTHY))
@@ -136,13 +136,14 @@ class Judge:
             return states, modes, []
         # A suspicion that outlasts the first baseline without an alarm was no fault.
         withheld = excused | ((scores.suspect_for > 0) & (scores.suspect_for <= model.first_frames))
+        withheld |= scores.unsteady
         arrived = Recent(frames.times, frames.values, modes, ~withheld)
         known.recent += arrived if len(judged) == len(frames) else arrived[~idle]
         known.worst = float(scores.worst[judged[-1]])
         unproven = self._setup.running_column is None and model.may_be_standing
         stops = known.stops if unproven else None
         stretch = Stretch(
-            frames, judged, excused, scores, known.recent, norm, model.commissioning, stops
+            frames, modes, judged, excused, scores, known.recent, norm, model.commissioning, stops
         )
         news = list(known.alarm.follow(stretch, model.persistence, states))
         if model.until_review == 0 and states[-1] == State.ALARM and known.worst > 1:

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytics._charts.series import Counts, Flags, Modes, hold, widened
 from analytics._health.baseline import Baseline
-from analytics._health.evidence import Evidence
+from analytics._health.evidence import Evidence, average_rates
 from analytics._health.frames import Recent
 from analytics._health.joint import Boundary
 from analytics._health.modes import find_modes
@@ -74,10 +74,11 @@ class Model:
         return model
 
     @property
-    def slow_rate(self) -> float:
+    def rates(self) -> Floats:
         """Wear is judged on the last quarter of what is learned, up to about half a day."""
         span = min(self.frames / 4, _WEAR_TIME / max(self.interval, 1))
-        return 1 / max(span, self.first_frames / 4, _FEWEST_FOR_WEAR)
+        span = max(span, self.first_frames / 4, _FEWEST_FOR_WEAR)
+        return average_rates(steady=1 / (2 * self.persistence), slow=1 / span)
 
     @property
     def persistence(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -34,12 +35,16 @@ FIRST_DAY_ALLOWANCE = 4.0
 # A signal that wanders has shown its range only once it has crossed its centre many times.
 CROSSINGS_TO_TRUST = 15.0
 MOST_DOUBT = 4.0
+# After this many, a commissioning baseline that had seen fewer is taken once more.
+_CROSSINGS_TO_KNOW = 30
 # Limits widen by this over the number of readings, much as Student's t does over the normal.
 _SHORT_BASELINE = 3
 _FEWEST_READINGS = 8
 _FEWEST_COUNTS = 3
 # Only signals that report at least every so many frames can be compared with each other.
 _REGULAR = 1.5
+# Only a signal that changes at this share of its readings is expected never to stand still.
+_LIVELY = 0.9
 _NO_VARIATION = 1e-9
 _EWMA_VARIANCE = FAST_RATE / (2 - FAST_RATE)
 
@@ -59,6 +64,8 @@ class Norm:
         readings = np.maximum(sums[Sum.READINGS], 1)
         self.interval = np.maximum(sums[Sum.FRAMES] / readings, 1)
         self.ready = (sums[Sum.FRAMES] >= frames_needed) & (readings >= _FEWEST_READINGS)
+        self.well_known: Flags = sums[Sum.CROSSINGS] >= _CROSSINGS_TO_KNOW
+        self.lively: Flags = sums[Sum.RISES] + sums[Sum.FALLS] > _LIVELY * readings
         self._set_levels(settings)
         self._set_shape(readings)
         self._set_limits()
@@ -115,19 +122,21 @@ class Norm:
         # A single reading beyond this is out of the ordinary by itself.
         self.wild = np.maximum(self.alarm.max(axis=0), ALARM_LIMIT * longer_tail)
 
-    def kind(self, signal: int) -> SignalKind:
+    @cached_property
+    def kinds(self) -> list[SignalKind]:
         baseline = self._baseline
-        if self.by_hand[signal]:
-            return "continuous"
-        if not self.ready[signal]:
-            return "learning"
-        if baseline.constant[signal]:
-            return "constant"
-        if baseline.boolean[signal]:
-            return "boolean"
-        if baseline.counter[signal]:
-            return "counter"
-        return "quantised" if self.step[signal] > 1 else "continuous"
+        tests: tuple[tuple[SignalKind, Flags], ...] = (
+            ("continuous", self.by_hand),
+            ("learning", ~self.ready),
+            ("constant", baseline.constant),
+            ("boolean", baseline.boolean),
+            ("counter", baseline.counter),
+            ("quantised", self.step > 1),
+        )
+        return [
+            next((kind for kind, flags in tests if flags[signal]), "continuous")
+            for signal in range(len(self.ready))
+        ]
 
     def new_counters(self, values: Floats) -> Flags:
         """Signals that were constant, and in these frames count up in whole steps."""
@@ -163,7 +172,8 @@ class Commissioning:
 
     centre: Floats
     reach: Floats
-    # The learned time at which the first day began; infinite once that day is over.
+    # The learned time at which the first day began; infinite once that day is over, and minus
+    # infinite if a signal had wandered too slowly to show its range by then.
     since: Floats
 
     @classmethod
@@ -174,6 +184,9 @@ class Commissioning:
         self.centre, self.reach, self.since = (
             widened(a, extra, np.nan) for a in (self.centre, self.reach, self.since)
         )
+
+    def is_first_day(self, mode: int) -> bool:
+        return bool(np.isfinite(self.since[mode]).any())
 
     def reopen(self, mode: int) -> None:
         arrays = np.stack((self.centre, self.reach, self.since))
@@ -187,11 +200,12 @@ class Commissioning:
         self.since[~known] = self.centre[~known] = np.nan
         begun = known & np.isnan(self.since)
         self.since[begun] = first
-        ended = last - self.since >= DAY
+        # Wear never comes back to cross the centre, so a second look does not take it in.
+        ended = np.where(np.isneginf(self.since), norm.well_known, last - self.since >= DAY)
         due = begun | ended
         if not due.any():
             return
         width = np.where(ended, norm.few, FIRST_DAY_ALLOWANCE * norm.stretch**2)
         reach = norm.sigma * np.maximum(WEAR_LIMIT * width, _STEPS_THAT_MATTER * norm.step)
         self.centre[due], self.reach[due] = norm.centre[due], reach[due]
-        self.since[ended] = np.inf
+        self.since = np.where(ended, np.where(norm.well_known, np.inf, -np.inf), self.since)

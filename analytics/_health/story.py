@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from analytics._charts.series import Counts, Flags
+from analytics._charts.series import Counts, Flags, Modes
 from analytics._findings import Phrase, phrase
 from analytics._health.evidence import Scores
 from analytics._health.frames import Frames, Recent
@@ -14,7 +14,7 @@ from analytics._health.norm import Commissioning, Norm
 from analytics._health.running import StopRule
 from ingest.events import Floats
 
-Cause = Literal["shift", "wear", "spread", "joint"]
+Cause = Literal["shift", "wear", "spread", "stuck", "joint"]
 
 _FRAMES_QUOTED = 9
 _MOST_NAMED = 4
@@ -24,6 +24,10 @@ _WORTH_NAMING = 0.7
 # A change of load moves at least half of the signals, and at least this many.
 _FEWEST_EASED = 3
 _FEWEST_STEPPED = 4
+_FAR_SIGMAS = 3.0
+# Two are enough if the others go along with them, by more than a daily cycle would.
+_ALONG_SIGMAS = 1.5
+_NEARLY_ALL = 0.8
 # It is also far past the alarm limit by the time that it has persisted, where wear is barely past.
 _ABRUPT = 1.5
 # At a first start signals grow manyfold, and one of them leaps from nothing: from noise about
@@ -51,27 +55,38 @@ class Story:
     # The worst signal's distance from normal, in alarm limits.
     size: float
 
-    def _most_signals(self, flags: Flags, fewest: int) -> bool:
-        return bool(flags.sum() >= max(fewest, np.count_nonzero(~np.isnan(self.z)) / 2))
+    def _moved_like_a_load(self, among: Flags, fewest: int, share_along: float) -> bool:
+        size = np.abs(self.z)
+        judged = np.count_nonzero(~np.isnan(size))
+        far, along = (np.count_nonzero(among & (size > s)) for s in (_FAR_SIGMAS, _ALONG_SIGMAS))
+        carried = far >= 2 and along >= max(_FEWEST_EASED, share_along * judged)
+        return bool(carried or far >= max(fewest, judged / 2))
 
     @property
     def is_easing(self) -> bool:
         """Most signals have moved, none above the heaviest load: part load, or a run-down."""
-        if self.cause == "wear" or self.size < _ABRUPT:
+        if self.cause in ("wear", "stuck") or self.size < _ABRUPT:
             return False
-        changed = self.below_full_load & (np.abs(self.z) > 3)
         none_above = bool(self.below_full_load[self.moved].all())
-        return none_above and self._most_signals(changed, _FEWEST_EASED)
+        return none_above and self._moved_like_a_load(self.below_full_load, _FEWEST_EASED, 1)
 
     @property
     def is_lagging(self) -> bool:
         """The signals named could all be on their way back from a lighter load."""
-        return self.cause != "spread" and bool(self.below_full_load[self.named].all())
+        return self.is_of_level and bool(self.below_full_load[self.named].all())
+
+    @property
+    def is_of_level(self) -> bool:
+        """Whether another operating mode could account for it."""
+        return self.cause not in ("spread", "stuck")
 
     @property
     def is_broad(self) -> bool:
         """Most signals are far out at once, as under a load that was never seen."""
-        return self._most_signals(np.abs(self.z) > 3, _FEWEST_STEPPED)
+        judged = ~np.isnan(self.z)
+        lighter = self.below_full_load & (np.abs(self.z) > _ALONG_SIGMAS)
+        both_lighter = lighter.sum() == judged.sum() == 2
+        return bool(both_lighter) or self._moved_like_a_load(judged, _FEWEST_STEPPED, _NEARLY_ALL)
 
     def is_waking(self, stops: StopRule) -> bool:
         """Signals have come to life, so the baseline was learned from a standing machine."""
@@ -92,6 +107,8 @@ class Story:
     def _sentence(self, i: int, signal: str, unit: str) -> Phrase:
         value, normal = float(self.value[i]), float(self.normal[i])
         facts: dict[str, str | float] = {"signal": signal, "unit": unit, "value": value}
+        if self.cause == "stuck":
+            return phrase("{signal} is stuck at {value}{unit}.", **facts)
         facts |= {"normal": normal, "change": abs(value - normal)}
         if self.cause == "wear" and value > normal:
             return phrase(
@@ -130,6 +147,8 @@ class Story:
             return phrase("The moving average (EWMA chart) has stayed beyond its limit.")
         if self.cause == "wear":
             return phrase("The long-term average has left the limits of the first baseline.")
+        if self.cause == "stuck":
+            return phrase("It normally changes at every reading, so its sensor may have failed.")
         if self.cause == "spread":
             return phrase("The change between readings (moving range) has stayed beyond its limit.")
         return phrase(
@@ -142,6 +161,7 @@ class Stretch:
     """Frames that have just been scored. `recent` ends with those of them that were `judged`."""
 
     frames: Frames
+    modes: Modes
     judged: Counts
     excused: Flags
     scores: Scores
@@ -199,6 +219,9 @@ class Stretch:
     def _blame(self, frame: int, points: Floats, distance: Floats) -> tuple[Cause, Floats]:
         """The chart that saw it, and each signal's part in it: 0 for one not worth naming."""
         shift, wear, joint = self.scores.shift[frame], self.scores.wear[frame], self.norm.joint
+        # First, because a frozen value also falls behind the daily cycle and the load.
+        if (stuck := self.scores.stuck[frame]).max() > 1:
+            return "stuck", np.where(stuck > 1, stuck, 0)
         if shift.max() > 1:
             return "shift", np.where(shift >= _WORTH_NAMING, np.maximum(distance, _WORTH_NAMING), 0)
         if wear.max() > 1:

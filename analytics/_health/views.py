@@ -10,7 +10,7 @@ from msgspec import Struct
 from analytics._assets import SignalSettings
 from analytics._charts.chart import Chart, Limits
 from analytics._charts.rules import MEMORY, RULES, rule_hits
-from analytics._charts.series import Flags
+from analytics._charts.series import Counts, Flags
 from analytics._health.norm import Norm, SignalKind
 from ingest.events import Floats
 
@@ -21,8 +21,18 @@ _QQ_POINTS = 50
 _RULES_FOR_COARSE = np.isin(np.arange(1, RULES + 1), (1, 5))
 
 
+class Hit(Struct, frozen=True):
+    """A plotted point at which a rule was met."""
+
+    time: int
+    value: float
+
+
 class SignalSummary(Struct, frozen=True):
-    """Limits are in the signal's own units, for the present mode; None where it has none."""
+    """Limits are in the signal's own units, for the present mode; None where it has none.
+
+    `hits` has the latest point for each of the `rules`, oldest first.
+    """
 
     kind: str
     value: float | None
@@ -30,6 +40,7 @@ class SignalSummary(Struct, frozen=True):
     lower: float | None
     upper: float | None
     rules: list[int]
+    hits: list[Hit]
 
 
 class Summary(Struct, frozen=True):
@@ -81,7 +92,7 @@ class SignalView:
     def kind(self) -> SignalKind:
         if self.settings.centre is not None:
             return "continuous"
-        return "learning" if self.norm is None else self.norm.kind(self.column)
+        return "learning" if self.norm is None else self.norm.kinds[self.column]
 
     def limits(self, modes: Sequence[int] | np.ndarray) -> Limits:
         norm, i, subgroup = self.norm, self.column, self.chart.subgroup
@@ -102,6 +113,12 @@ class SignalView:
     def applicable(self, hits: Flags) -> Flags:
         """`hits` has the rules on its last axis."""
         return hits & _RULES_FOR_COARSE if self.kind == "quantised" else hits
+
+    def latest_hits(self, ages: Counts) -> tuple[list[int], list[Hit]]:
+        """`ages` says for each rule how many points from the end it was last met; 0 for never."""
+        met, chart = self.applicable(ages > 0), self.chart
+        points = sorted(set((-ages[met]).tolist()))
+        return _numbers(met), [Hit(int(chart.times[i]), float(chart.levels[i])) for i in points]
 
     def diagnostics(self) -> SignalDiagnostics:
         chart, limits = self.chart, self.limits(self.chart.modes)
@@ -141,7 +158,8 @@ def summarise(views: Sequence[SignalView], latest: Floats, mode: int) -> list[Si
         limits = view.limits(np.append(view.chart.modes[-span:], mode))
         z[span - len(levels) :, column] = limits.sigmas(np.append(levels, np.nan))[:-1]
         lines.append([_plain(line[-1]) for line in (limits.centre, limits.lower, limits.upper)])
-    hits = np.logical_or.reduce(rule_hits(z)[:, -_SUMMARY_POINTS:], axis=1).T
+    newest_first = rule_hits(z)[:, : -_SUMMARY_POINTS - 1 : -1]
+    ages = np.where(newest_first.any(axis=1), newest_first.argmax(axis=1) + 1, 0).T
     return [
         SignalSummary(
             view.kind,
@@ -149,9 +167,9 @@ def summarise(views: Sequence[SignalView], latest: Floats, mode: int) -> list[Si
             centre,
             lower,
             upper,
-            _numbers(view.applicable(met)),
+            *view.latest_hits(age),
         )
-        for view, (centre, lower, upper), met in zip(views, lines, hits, strict=True)
+        for view, (centre, lower, upper), age in zip(views, lines, ages, strict=True)
     ]
 
 

@@ -162,3 +162,49 @@ def test_limits_set_by_hand_replace_the_learned_ones():
     wide = {"vibration": SignalSettings(centre=LEVELS[VIBRATION], sigma=1.0)}
     assert named(run(pump(500), signals=narrow).findings[0]) == ["vibration"]
     assert run(shifted(900, 600), signals=wide).findings == []
+
+
+@pytest.mark.parametrize("step", [SECOND, HOUR])
+def test_a_stuck_sensor_is_one_alert_that_ends_when_it_moves_again(step):
+    values = pump(3000, phi=0.6)
+    values[1000:2000, FLOW] = 121
+    outcome = run(block(values, step=step))
+    assert 1050 < outcome.first_alarm < 1300
+    assert [finding.active for finding in outcome.findings] == [True, False]
+    assert text(outcome.findings[0].reason).startswith("flow is stuck at 121")
+
+
+def test_repeats_that_are_no_sensors_fault_raise_nothing():
+    coarse, frozen_link, closed = pump(2000, phi=0.9), pump(2000), pump(2000)
+    coarse[:, FLOW] = (coarse[:, FLOW] / 4).round() * 4
+    coarse[1000:1200, FLOW] = 120
+    frozen_link[1000:1200] = LEVELS
+    closed[:, FLOW] = noise(2000, 1, seed=2)[:, 0]
+    closed[1000:1200, FLOW] = 0
+    assert [run(values).findings for values in (coarse, frozen_link, closed)] == [[], [], []]
+
+
+def test_growing_scatter_persists_under_fast_sampling():
+    values = pump(1500, phi=0.5)
+    values[1000:] = LEVELS + (values[1000:] - LEVELS) * [1, 5, 1, 1]
+    outcome = run(block(values, step=SECOND), baseline=900)
+    assert outcome.first_alarm > 1000
+    assert text(outcome.findings[0].reason).startswith("flow swings")
+
+
+def test_a_first_baseline_that_saw_little_of_a_slow_wander_is_taken_again():
+    values = pump(4000)
+    wander = noise(4000, 1, phi=0.95, seed=1)[:, 0]
+    wander[:400] = 0.25 * wander[:400] + 0.5 * np.sin(np.arange(400) / 60)
+    wander[3000:3500] = 0.3 * wander[3000:3500] + 1.8
+    values[:, FLOW] = LEVELS[FLOW] + wander
+    assert run(block(values, step=10 * MINUTE)).findings == []
+
+
+def test_the_low_part_of_a_daily_cycle_does_not_end_an_alert_for_wear():
+    rows = np.arange(12_000)
+    values = pump(12_000)
+    values[:, FLOW] += SIGMAS[FLOW] * (3 * np.sin(2 * np.pi * rows / 1440) + 7 * (rows > 5000))
+    values[:, FLOW] += SIGMAS[FLOW] * noise(12_000, 1, phi=0.8, seed=3)[:, 0] * 0.5
+    (finding,) = run(values).findings
+    assert "crept up" in text(finding.reason)

@@ -218,6 +218,7 @@ def test_the_summary_gives_limits_in_own_units():
     assert (flow.lower, flow.centre, flow.upper) == pytest.approx((114, 120, 126), abs=0.4)
     assert flow.value == 150
     assert 1 in flow.rules
+    assert (flow.hits[-1].time, flow.hits[-1].value) == (block(values, first=100).times[-1], 150)
     assert in_alarm()[0].summary().score < 50
 
 

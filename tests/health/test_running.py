@@ -187,3 +187,40 @@ def test_the_levels_of_a_coarse_signal_are_not_modes():
     assert (
         find_modes(np.round(32.5 + 0.5 * noise(400, 1)) + 0.01 * noise(400, 1, seed=1)).max() == 0
     )
+
+
+def test_a_fault_under_one_load_is_one_alert():
+    light = ROWS // 150 % 2 == 1
+    values = at_part_load(pump(5000), light)
+    values[2000:, VIBRATION] += 0.4 * ~light[2000:]
+    assert [finding.active for finding in run(values).findings] == [True]
+
+
+def test_a_lighter_load_may_move_one_of_three_signals_only_a_little():
+    values = pump(3000)[:, :3] - (ROWS[:3000, None] >= 1000) * SIGMAS[:3] * [10, 10, 2.4]
+    outcome = run(block(values, NAMES[:3]))
+    assert (outcome.findings, outcome.monitor.summary().modes) == ([], 2)
+
+
+def test_a_lighter_load_that_comes_in_short_spells_becomes_a_mode():
+    outcome = run(at_part_load(pump(5000), (ROWS > 1000) & (ROWS % 200 < 45)))
+    assert (outcome.findings, outcome.monitor.summary().modes) == ([], 2)
+
+
+@pytest.mark.parametrize(("signals", "sign"), [(2, -1), (4, 1)])
+def test_a_new_load_that_keeps_coming_is_reported_twice_and_then_learned(signals, sign):
+    values = pump(6000) + sign * 10 * SIGMAS * (np.arange(6000)[:, None] % 250 > 150)
+    values[:4000] = pump(4000)
+    outcome = run(block(values[:, :signals], NAMES[:signals]))
+    assert [finding.active for finding in outcome.findings] == [True, False] * 2
+
+
+@pytest.mark.parametrize(
+    ("period", "begins", "learned"), [(1440, 0, True), (1800, 0, False), (1440, 1500, False)]
+)
+def test_only_what_has_come_daily_from_the_first_day_is_learned(period, begins, learned):
+    values, rows = pump(9000), np.arange(9000)
+    values[(rows > begins) & (rows % period > period - 500), FLOW] += 10 * SIGMAS[FLOW]
+    outcome = run(values)
+    assert (outcome.share(State.ALARM, slice(5000, None)) == 0) == learned
+    assert (len(outcome.alerts) == 2) == learned

@@ -7,6 +7,7 @@ Users' dashboards depend on every name here; docs/grafana.md lists them.
 
 import html
 from collections.abc import Iterator, Mapping
+from datetime import UTC
 from time import time_ns
 from typing import Any
 from zlib import crc32
@@ -17,6 +18,7 @@ from alerts._book import RANK, Alert, Change, contract
 from analytics._limits import alarm_bounds
 from analytics._maintenance.results import backlog_row, reliability_rows, spares_row
 from analytics._states import State
+from ingest._fields import parse_time
 from ingest.events import HOUR, Result, StockMovement, WorkOrder
 from wearline._engine.engine import Changes, Engine
 from wearline._engine.reports import Report, plain, state_name
@@ -137,7 +139,18 @@ def _asset_status(asset: str, fields: dict[str, Any], last_reading: int, now: in
     return _row("asset_status", {"asset": asset}, fields, now)
 
 
-def condition_rows(asset: str, report: Report, time: int) -> list[Result]:
+def _control_rows(tags: dict[str, str], chart: Report, time: int, since: int) -> Iterator[Result]:
+    limits = {key: chart[key] for key in ("centre", "lower", "upper")}
+    rules = " ".join(map(str, chart["rules"])) or None
+    yield _row("control", tags, limits | {"rules": rules}, time)
+    # Only the value: limits move, and a point's row must be the same each time that it is written.
+    for hit in chart["hits"]:
+        if (met := parse_time(hit["time"], UTC)) > since:
+            yield _row("control", tags, {"hit": hit["value"]}, met)
+
+
+def condition_rows(asset: str, report: Report, time: int, since: int = 0) -> list[Result]:
+    """Rule hits up to `since` are left out, as an earlier report has written them."""
     health = report["health"]
     fields = _condition_fields(report["state"], report) | {"score": health["score"]}
     mode = _NO_MODE if health["mode"] is None else health["mode"]
@@ -147,10 +160,7 @@ def condition_rows(asset: str, report: Report, time: int) -> list[Result]:
     ]
     for signal, chart in health["signals"].items():
         if chart["centre"] is not None:
-            limits = {key: chart[key] for key in ("centre", "lower", "upper")}
-            if chart["rules"]:
-                limits |= {"rules": " ".join(map(str, chart["rules"])), "hit": chart["value"]}
-            rows.append(_row("control", {"asset": asset, "signal": signal}, limits, time))
+            rows += _control_rows({"asset": asset, "signal": signal}, chart, time, since)
     return rows
 
 
