@@ -5,23 +5,22 @@ from typing import Literal
 
 import numpy as np
 from msgspec import Struct, structs
-from scipy import special
 
 from analytics._life.estimates import NotEstimable
 from analytics._life.maintainability import RepairTimes, fit_repair_times
 from analytics._maintenance.level import model_weight
 from analytics._repair.choice import choose_model
-from analytics._repair.grp import PARAMETERS, Model, RepairFit, fit_repairs
+from analytics._repair.grp import Model, RepairFit, fit_repairs
 from analytics._repair.history import History
 
 # With fewer failures, the interval of even a constant rate spans more than a factor of five.
 LEAST_FAILURES = 5
 # The key of the fit to all failures, beside those to each failure mode.
 ANY_MODE = ""
-# A short record is refitted at nearly every failure, and each time the best of four models gets a
-# new chance to see wear in noise. Until it has this many failures, wear must pass a stricter test.
-_SHORT_RECORD = 20
-_CHANCE_OF_FALSE_WEAR = 0.01
+_TOO_REGULAR = (
+    "no finite estimate: every run had the same length. "
+    "Check whether these corrective orders are planned work"
+)
 
 Scope = Literal["asset", "type"]
 
@@ -69,7 +68,7 @@ class ModeFit(Struct, frozen=True, omit_defaults=True):
     # The scale is kept as its logarithm: with a shape near 0 it is too small for a float32.
     region: bytes = b""
     candidates: tuple[Candidate, ...] = ()
-    # Whether the failure rate clearly rises with age.
+    # Whether the whole interval of the shape is above 1.
     wears: bool = False
     # See `model_weight`.
     weight: float | None = None
@@ -110,15 +109,6 @@ def too_few(failures: int, unusable: int = 0) -> str:
     return f"not enough failures: {failures + unusable} on record and {needed} are needed"
 
 
-def _wears(fit: RepairFit) -> bool:
-    if not fit.parameter("shape").low > 1:
-        return False
-    constant_rate = -fit.failures * (math.log(fit.mean_run) + 1)
-    statistic = max(0.0, 2 * (fit.log_likelihood - constant_rate))
-    by_chance = float(special.chdtrc(PARAMETERS[fit.model] - 1, statistic))
-    return fit.failures >= _SHORT_RECORD or by_chance < _CHANCE_OF_FALSE_WEAR
-
-
 def _fit(sample: Sample, *, with_candidates: bool) -> ModeFit:
     if sample.failures < LEAST_FAILURES:
         return ModeFit(too_few(sample.failures))
@@ -127,6 +117,9 @@ def _fit(sample: Sample, *, with_candidates: bool) -> ModeFit:
     if sum(len(history.runs) for history in histories) >= LEAST_FAILURES:
         choice = choose_model(histories)
         fit, reason, candidates = choice.fit, choice.reason, choice.candidates
+        if all(each.model != "renewal" for each in candidates):
+            # The constant rate would win for want of a rival, though nothing is less random.
+            return ModeFit(_TOO_REGULAR)
         weight = model_weight(fit, sample.histories)
     else:
         # A constant rate is the one model that needs no ages.
@@ -142,6 +135,6 @@ def _fit(sample: Sample, *, with_candidates: bool) -> ModeFit:
             Candidate(each.model, each.shape, each.scale, each.q, each.log_likelihood)
             for each in (candidates if with_candidates else ())
         ),
-        wears=_wears(fit),
+        wears=fit.parameter("shape").low > 1,
         weight=weight,
     )

@@ -8,6 +8,7 @@ import math
 from typing import Literal
 
 from msgspec import Struct, structs
+from scipy import special
 
 from analytics._findings import Finding, Phrase, phrase
 from analytics._life.estimates import FEW_FAILURES
@@ -15,18 +16,27 @@ from analytics._maintenance.models import Models
 from analytics._maintenance.prediction import Prediction
 from analytics._maintenance.refits import ANY_MODE
 from analytics._maintenance.settings import ReliabilitySettings
+from analytics._repair.grp import PARAMETERS, RepairFit
 from ingest.events import DAY, HOUR
 
 # Worn: the failure rate is this many times both the usual one and that just after the repair.
 _WORN = 1.2
 # Where even the usual rate is over the threshold, it must be this many times the usual.
 _WORN_IF_OFTEN_FAILING = 2.0
+# Sharp wear-out shows in the rate only days before the failure, so the rate is taken a week
+# ahead, or this share of a short run.
+_NOTICE_DAYS = 7.0
+_NOTICE_SHARE = 0.1
 # An asset that usually fails sooner than this needs a cure, not a warning before each failure.
 _SHORTEST_USUAL_RUN_DAYS = 7.0
 # Worsening: straight after a repair, the rate is this many times the usual. It is said yearly.
 _WORSENING = 1.5
 _REPAIRS_TO_WORSEN = 3
 _WORSENING_REPEATS = 365 * DAY
+# At each refit the best of four models gets a new chance to see wear in noise. So a warning that
+# can come in every run, or any from a short record, needs more than a 90% interval.
+_CHANCE_OF_FALSE_WEAR = 0.01
+_SHORT_RECORD = 20
 # A refit clears the alert only if it brings the risk under this share of the threshold.
 _CLEAR_SHARE = 0.5
 # An alert ends after this many horizons without a failure: the asset has outlived its model.
@@ -88,6 +98,9 @@ class RiskWatch:
         news = self._news(asset, prediction, now)
         if not news or (news == "worsening" and known and now - known.time < _WORSENING_REPEATS):
             return []
+        strict = news == "worn" or prediction.fit.failures < _SHORT_RECORD
+        if strict and _chance_if_random(prediction.fit) > _CHANCE_OF_FALSE_WEAR:
+            return []
         few = prediction.fit.failures < FEW_FAILURES
         if few and not (mode == ANY_MODE and news == "worn" and self._is_sure(prediction, now)):
             return []
@@ -130,12 +143,21 @@ class RiskWatch:
         if repairs >= _REPAIRS_TO_WORSEN and times_usual(min(rate, fresh)) >= _WORSENING:
             return "worsening"
         often = -math.expm1(-prediction.operating_hours(days) / usual_run) >= threshold
+        notice = min(prediction.operating_hours(min(days, _NOTICE_DAYS)), _NOTICE_SHARE * usual_run)
+        soon = prediction.rate(prediction.running(now) + notice)
         worn = (
             usual_run >= prediction.operating_hours(_SHORTEST_USUAL_RUN_DAYS)
-            and (rate >= _WORN * fresh or not repairs)
-            and times_usual(rate) >= (_WORN_IF_OFTEN_FAILING if often else _WORN)
+            and (soon >= _WORN * fresh or not repairs)
+            and times_usual(soon) >= (_WORN_IF_OFTEN_FAILING if often else _WORN)
         )
         return "worn" if worn else None
+
+
+def _chance_if_random(fit: RepairFit) -> float:
+    """The p-value of the likelihood-ratio test against a constant rate."""
+    constant_rate = -fit.failures * (math.log(fit.mean_run) + 1)
+    statistic = max(0.0, 2 * (fit.log_likelihood - constant_rate))
+    return float(special.chdtrc(PARAMETERS[fit.model] - 1, statistic))
 
 
 def describe(prediction: Prediction, mode: str, days: float, now: int) -> Phrase:

@@ -123,8 +123,8 @@ def test_one_failed_fit_disturbs_no_other(monkeypatch):
 
 
 def test_identical_runs_give_no_endless_shape():
-    found = fitted(failures([200] * 8), hour(1600)).asset_report("P", hour(1600)).fit
-    assert found.shape < 5
+    report = fitted(failures([200] * 8), hour(1600)).asset_report("P", hour(1600))
+    assert report.fit is None and "every run had the same length" in report.note
 
 
 def test_jobs_and_refits_cross_a_process_boundary():

@@ -122,3 +122,10 @@ def test_context_updates_an_open_warning_instead_of_repeating_it():
     assert ledger.context("P", day(today)) == ()
     risk = ledger.risk("P", day(today + 9))
     assert text(*ledger.context("P", day(today + 9))).endswith(f"is now {risk:.0%}.")
+
+
+def test_sharp_wear_out_is_announced_over_a_week_ahead():
+    runs = weibull_runs(20, 1460, 12)
+    last = int(sum(runs) / 24) + 1
+    found = replay(fitted(failures(runs), day(last)), [], range(last, last + 70))[0]
+    assert day(last + 30) < found.time < hour(sum(runs) + np.mean(runs) - 240)
