@@ -131,6 +131,12 @@ def undelivered(outcome):
     ]
 
 
+def _flat(tree, path=()):
+    if not isinstance(tree, dict):
+        return {path: tree}
+    return {k: leaf for key in tree for k, leaf in _flat(tree[key], (*path, key)).items()}
+
+
 def _state(outcome):
     """All that must be the same in any run of the same messages."""
     status, timed = outcome.status, {}
@@ -154,10 +160,7 @@ def _state(outcome):
         "stock on hand": {part: report["on_hand"] for part, report in status["parts"].items()},
         "alerts of timed assets": timed,
         "alerts dated by arrival": untimed,
-        "condition": {
-            pump: {key: value for key, value in assets[pump].items() if key != "reliability"}
-            for pump in PUMPS
-        },
+        "condition": _flat({pump: assets[pump] | {"reliability": None} for pump in PUMPS}),
         "state": {asset: assets[asset]["state"] for asset in UNTIMED},
         "failures": {name: assets[name]["reliability"]["failures"] for name in FANS + PUMPS},
     }
