@@ -174,7 +174,8 @@ def _is_stale(
     if not last.time - DAY <= now < last.stale_at:
         return True
     if live:
-        return changed and now - last.time >= orders // _ORDERS_A_MINUTE * MINUTE
+        # A fit can lie in the future, if the clock has been set back.
+        return changed and abs(now - last.time) >= orders // _ORDERS_A_MINUTE * MINUTE
     grown = abs(orders - last.orders) >= _REPLAY_GROWTH * last.orders
     return changed and (grown or now - last.time >= _REPLAY_WAIT)
 

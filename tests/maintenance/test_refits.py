@@ -213,3 +213,11 @@ def test_a_shape_near_zero_leaves_the_intervals_sensible():
     found = fitted(failures(runs), now, assets={"P": installed}).asset_report("P", now).fit
     assert found.scale_interval[0] < 1e-45
     assert found.risk.high < 0.9 and found.forecast.high < 10
+
+
+def test_a_fit_made_while_the_clock_was_ahead_holds_back_no_refit():
+    *known, latest = failures(weibull_runs(2, 1000, 9))
+    now = latest.opened + MINUTE
+    ledger = fitted(known, now + 120 * MINUTE)
+    ledger.record_order(latest, now)
+    assert len(ledger.refits_due(now)) == 1
