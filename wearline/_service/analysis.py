@@ -5,6 +5,7 @@ Other assets are saved now and then, each with its own place in the journal; aft
 read on from there.
 """
 
+import math
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -33,7 +34,7 @@ APPLIED, CHECKPOINT = "engine", "checkpoint"
 _READ_BYTES = 4 << 20
 # Reporting and saving are spread over the cycles, so that they never hold up an alert for long.
 _CHORE_SECONDS = 0.04
-_REPORT_SECONDS_FOR_EACH_ASSET = 0.06
+_REPORT_SECONDS, _REPORT_SECONDS_FOR_EACH_ASSET = 5.0, 0.06
 _REPORTS_BETWEEN_SAVES = 5
 _SAVES_AT_ONCE = 20
 
@@ -69,7 +70,7 @@ class Analysis:
         # By asset, oldest first: since when (steady clock), and the last entry before that.
         self._unsaved: dict[str, tuple[float, int]] = {}
         self._unreported: dict[str, float] = {}
-        self._reported_at: dict[str, int] = {}
+        self._reported_at = {name: each.memory.clock for name, each in self.engine.trackers.items()}
         self._next = _Commit()
         self.ledger_changed = False
         self.imported = False
@@ -142,6 +143,8 @@ class Analysis:
             # History that arrives in a rush should still leave a trace in each of its hours.
             if asset not in self._reported_at or judged.times[-1] - self._reported_at[asset] > HOUR:
                 self._report(asset)
+            elif judged.states[-1] != judged.state_before:
+                self._unreported[asset] = -math.inf
         changes.judged = []
         for asset in changes.assets:
             self._report(asset)
@@ -186,7 +189,7 @@ class Analysis:
     def do_chores(self, everything: bool = False) -> bool:
         """Report and save the assets that have waited longest. True if more are due."""
         began = time.monotonic()
-        every = max(1.0, _REPORT_SECONDS_FOR_EACH_ASSET * len(self.engine.trackers))
+        every = max(_REPORT_SECONDS, _REPORT_SECONDS_FOR_EACH_ASSET * len(self.engine.trackers))
         reports_due = [a for a, since in self._unreported.items() if began - since >= every]
         for asset in list(self._unreported) if everything else reports_due:
             if not everything and time.monotonic() - began > _CHORE_SECONDS:
