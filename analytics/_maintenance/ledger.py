@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
-from analytics._findings import Finding, Phrase, Severity, phrase
+from analytics._findings import Finding, Kind, Phrase, Severity, phrase
 from analytics._maintenance import inspections, reports
 from analytics._maintenance.backlog import Backlog, BacklogReport
 from analytics._maintenance.fleet import Fleet
@@ -169,11 +169,11 @@ class Ledger:
         fleet = self._fleet
         return fleet.asset(asset).crew or self._backlog.spelled(fleet.orders(asset).last_crew())
 
-    def context(self, asset: str, now: int) -> tuple[Phrase, ...]:
+    def context(self, asset: str, now: int, kind: Kind = "inspection") -> tuple[Phrase, ...]:
         """The risk from the asset's history and the stock of its parts, scarcest first."""
         sentences = []
         if prediction := self._models.predict(asset, ANY_MODE, now):
-            sentences += self._risk.context(asset, prediction, now)
+            sentences += self._risk.context(asset, prediction, now, kind)
         levels = ((self._store.on_hand(part), part) for part in self._store.parts_of(asset))
         if known := sorted((level, part) for level, part in levels if level is not None):
             stock = ", ".join(f"{part}: {level:g}" for level, part in known[:_PARTS_NAMED])

@@ -10,7 +10,7 @@ from typing import Literal
 from msgspec import Struct, structs
 from scipy import special
 
-from analytics._findings import Finding, Phrase, phrase
+from analytics._findings import Finding, Kind, Phrase, phrase
 from analytics._life.estimates import FEW_FAILURES
 from analytics._maintenance.models import Models
 from analytics._maintenance.prediction import Prediction
@@ -76,10 +76,10 @@ class RiskWatch:
                 findings += self._raise(asset, mode, known, now)
         return findings
 
-    def context(self, asset: str, prediction: Prediction, now: int) -> list[Phrase]:
-        """The present risk, for any of the asset's alerts, without repeating an open warning."""
+    def context(self, asset: str, prediction: Prediction, now: int, kind: Kind) -> list[Phrase]:
+        """The present risk, for an alert of this kind, without repeating what it says itself."""
         days, known = self._settings.horizon_days, self.warned.get(asset, {}).get(ANY_MODE)
-        if not (known and known.active):
+        if kind != "failure_risk" or not (known and known.active):
             return [describe(prediction, ANY_MODE, days, now)]
         if now - known.time < DAY:
             return []

@@ -14,7 +14,7 @@ def test_a_hit_is_dated_by_its_point_and_is_the_same_row_in_every_report():
     def rows_at_spike(last, since=0):
         report = {"state": "healthy", "rul_at_least": True, "rul_hours": None}
         report["health"] = plain(watcher.summary())
-        rows = condition_rows("P-1", report, int(readings.times[last]), since)
+        rows = condition_rows("P-1", report, int(readings.times[last]), since, now=0)
         return [row for row in rows if row.time == spike and row.tags["signal"] == "flow"]
 
     watcher.update(readings.rows(0, 505))

@@ -119,9 +119,12 @@ def test_context_updates_an_open_warning_instead_of_repeating_it():
     for today in days:
         if ledger.review(day(today)):
             break
-    assert ledger.context("P", day(today)) == ()
+    assert ledger.context("P", day(today), "failure_risk") == ()
+    assert "Judging by" in text(*ledger.context("P", day(today), "inspection"))
     risk = ledger.risk("P", day(today + 9))
-    assert text(*ledger.context("P", day(today + 9))).endswith(f"is now {risk:.0%}.")
+    assert text(*ledger.context("P", day(today + 9), "failure_risk")).endswith(
+        f"is now {risk:.0%}."
+    )
 
 
 def test_sharp_wear_out_is_announced_over_a_week_ahead():

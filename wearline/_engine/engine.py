@@ -282,7 +282,7 @@ class Engine:
         elif finding.kind == "silent":
             change = self.book.apply(finding, (), self.ledger.crew_of(asset))
         else:
-            context = life + self.ledger.context(asset, finding.time)
+            context = life + self.ledger.context(asset, finding.time, finding.kind)
             if asset in self.systems.assets and (
                 exposure := self.systems.exposure(asset, self.down(finding.time))
             ):

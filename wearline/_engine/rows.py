@@ -8,7 +8,6 @@ Users' dashboards depend on every name here; docs/grafana.md lists them.
 import html
 from collections.abc import Iterator, Mapping
 from datetime import UTC
-from time import time_ns
 from typing import Any
 from zlib import crc32
 
@@ -113,11 +112,11 @@ def _stock_row(movement: StockMovement) -> Result:
     return _row("stock", tags, fields, _own_moment(movement.time, movement.id))
 
 
-def change_rows(changes: Changes, settings: Settings) -> list[Result]:
+def change_rows(changes: Changes, settings: Settings, now: int) -> list[Result]:
     rows = [row for judged in changes.judged for row in _state_rows(judged)]
     rows += [_alert_row(change, settings) for change in changes.alerts]
     latest = {(change.alert.kind, change.alert.subject): change.alert for change in changes.alerts}
-    rows += [_alert_status(alert, settings, time_ns()) for alert in latest.values()]
+    rows += [_alert_status(alert, settings, now) for alert in latest.values()]
     for known, order, time in changes.orders:
         if settings.instance.owns(order.asset):
             rows += _order_rows(known, order, time)
@@ -149,14 +148,14 @@ def _control_rows(tags: dict[str, str], chart: Report, time: int, since: int) ->
             yield _row("control", tags, {"hit": hit["value"]}, met)
 
 
-def condition_rows(asset: str, report: Report, time: int, since: int = 0) -> list[Result]:
+def condition_rows(asset: str, report: Report, time: int, since: int, now: int) -> list[Result]:
     """Rule hits up to `since` are left out, as an earlier report has written them."""
     health = report["health"]
     fields = _condition_fields(report["state"], report) | {"score": health["score"]}
     mode = _NO_MODE if health["mode"] is None else health["mode"]
     rows = [
         _row("health", {"asset": asset}, fields | {"mode": mode}, time),
-        _asset_status(asset, fields, time, time_ns()),
+        _asset_status(asset, fields, time, now),
     ]
     for signal, chart in health["signals"].items():
         if chart["centre"] is not None:

@@ -135,7 +135,7 @@ class Analysis:
     def collect(self, notify: bool = True) -> None:
         """Move the engine's changes into the next commit."""
         changes, steady = self.engine.take_changes(), time.monotonic()
-        self._next.results += rows.change_rows(changes, self._settings)
+        self._next.results += rows.change_rows(changes, self._settings, time.time_ns())
         for judged in changes.judged:
             asset = judged.asset
             self._unsaved.setdefault(asset, (steady, self.position))
@@ -182,7 +182,8 @@ class Analysis:
         tracker = self.engine.trackers[asset]
         with surviving(f"reporting on {asset!r}"):
             report = self._next.conditions[asset] = reports.condition(tracker)
-            self._next.results += rows.condition_rows(asset, report, tracker.memory.clock)
+            clock, since = tracker.memory.clock, self._reported_at.get(asset, 0)
+            self._next.results += rows.condition_rows(asset, report, clock, since, time.time_ns())
         self._unreported.pop(asset, None)
         self._reported_at[asset] = tracker.memory.clock
 
