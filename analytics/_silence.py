@@ -13,7 +13,7 @@ from ingest.events import DAY, HOUR, MINUTE, Times
 PLANT = ""
 _LEAST_PATIENCE = 15 * MINUTE
 # A stopped machine may be switched off with its sensors, over a long weekend.
-_PATIENCE_WHEN_STOPPED = 4 * DAY
+PATIENCE_WHEN_STOPPED = 4 * DAY
 _GAP_MEMORY = 35 * DAY
 _NEVER = 2**62
 
@@ -44,7 +44,7 @@ class Cadence:
         if self.gaps_seen < 2:
             return _NEVER
         habit = self.longest[1][0] if len(self.longest) == 2 else 0
-        least = _PATIENCE_WHEN_STOPPED if self.stopped else _LEAST_PATIENCE
+        least = PATIENCE_WHEN_STOPPED if self.stopped else _LEAST_PATIENCE
         return max(least, habit + min(2 * habit, habit // 2 + 2 * HOUR))
 
     def _note(self, gap: int, time: int) -> None:
@@ -122,10 +122,10 @@ class SilenceWatch:
                 continue
             spell = self._latest[asset]
             last, following = self._around(deadline, heard)
-            others = len(self._deadlines) - 1
-            if others and deadline - last > spell.patience // 2 > 0:
+            missed = self._missed(deadline - last) if deadline - last > spell.patience // 2 else 0
+            if missed > 1:
                 self._silent.add(PLANT)
-                self._findings.append(_plant_silent(deadline, last, others + 1))
+                self._findings.append(_plant_silent(deadline, last, missed))
                 heapq.heappush(self._queue, (deadline, asset))
                 if following is not None:
                     self._resume(following)
@@ -134,6 +134,10 @@ class SilenceWatch:
                 if asset not in self._silent:
                     self._silent.add(asset)
                     self._findings.append(_asset_silent(deadline, spell))
+
+    def _missed(self, quiet: int) -> int:
+        """How many assets would normally have reported in a quiet spell of this length."""
+        return sum(quiet > self._latest[asset].patience // 2 for asset in self._deadlines)
 
     def _around(self, time: int, heard: Sequence[Times]) -> tuple[int, int | None]:
         """The plant's last reading up to `time`, and its first one after."""

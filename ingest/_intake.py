@@ -14,7 +14,7 @@ from ingest._decoders import Decoder
 from ingest._journal import Entry, Journal
 from ingest._mqtt import Message
 from ingest._receipts import Receipts
-from ingest.events import MINUTE, SECOND, Event, Reading, Rejection, Units, to_iso
+from ingest.events import MINUTE, SECOND, ClockMended, Event, Reading, Rejection, Units, to_iso
 
 log = logging.getLogger("wearline.journal")
 
@@ -22,6 +22,7 @@ DECODER_STATE = "decoder"
 _TOPICS_STATE = "topics"
 # How far a sender's clock may be ahead of ours before its readings are kept from the analysis.
 CLOCK_TOLERANCE = 15 * MINUTE
+_ON_TIME = MINUTE
 _RETRY_SECONDS = 0.5
 
 
@@ -38,6 +39,7 @@ class Intake:
         self._is_ours = lru_cache(maxsize=100_000)(is_ours)
         self._committed = committed
         self._receipts = Receipts(journal.connection)
+        self._ahead: dict[str, set[str]] = {}
         self._units: dict[str, dict[str, str]] = {}
         self.topics = decoder.topics
         self.former_topics = self._note_topics()
@@ -104,6 +106,8 @@ class Intake:
         elif not self._is_ours(event.asset):
             pass
         elif event.time <= entry.arrived + CLOCK_TOLERANCE:
+            if self._ahead or event.time > entry.arrived + _ON_TIME:
+                self._follow_senders_clock(event, entry)
             entry.readings.append(event)
         else:
             entry.unanalysed.append(event)
@@ -112,6 +116,18 @@ class Intake:
                 "check the sender's clock and the timezone setting"
             )
         return None
+
+    def _follow_senders_clock(self, reading: Reading, entry: Entry) -> None:
+        """Or one reading dated ten minutes ahead would make the next ten minutes' late."""
+        if reading.time > entry.arrived + _ON_TIME:
+            self._ahead.setdefault(reading.asset, set()).update(reading.values)
+        elif reading.time > entry.arrived - _ON_TIME and (ahead := self._ahead.get(reading.asset)):
+            if mended := ahead & reading.values.keys():
+                word = ClockMended(reading.asset, tuple(sorted(mended)), reading.time)
+                entry.records.append((len(entry.readings), word))
+            if not (ahead - mended):
+                del self._ahead[reading.asset]
+            ahead -= mended
 
     def _note_units(self, entry: Entry) -> None:
         if units := self._decoder.units:

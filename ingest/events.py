@@ -111,6 +111,14 @@ class Units(_Record, tag="u", frozen=True):
     units: dict[str, str]
 
 
+class ClockMended(_Record, tag="c", frozen=True):
+    """Signals that had been dated ahead of their arrival are on time again, from `time`."""
+
+    asset: str
+    signals: tuple[str, ...]
+    time: int
+
+
 class Instruction(_Record, tag="i", frozen=True, kw_only=True, omit_defaults=True):
     """What a person told the engine about an asset.
 
@@ -160,7 +168,7 @@ class ReadingBlock:
         )
 
 
-Record = WorkOrder | OrderPatch | StockMovement | Offline | Units | Instruction
+Record = WorkOrder | OrderPatch | StockMovement | Offline | Units | ClockMended | Instruction
 Event = Reading | Record
 
 

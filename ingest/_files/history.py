@@ -25,7 +25,7 @@ _FEW_CONFLICTS = 20
 class History:
     """Entering reads every file, and raises InputError before any event has been handed out.
 
-    `progress` gets the fraction done, from 0 to 1. `signals` are the names already in use, in
+    `progress` gets the fraction done, from 0 to 1. `signals` are the assets' signals in
     the settings or the store: a column that differs from one only in letter case or spacing
     takes its spelling.
     """
@@ -37,7 +37,7 @@ class History:
         zone: tzinfo,
         progress: Callable[[float], None] | None,
         reject: Callable[[Rejection], None],
-        signals: Iterable[str] = (),
+        signals: Iterable[tuple[str, str]] = (),
     ) -> None:
         self._paths = paths
         self._settings = settings

@@ -16,7 +16,7 @@ from ingest._files.cells import Chunk, Hints, Indices, Mask, Row, excerpt, fold,
 from ingest._files.columns import Columns
 from ingest._files.dates import DateReader
 from ingest._files.report import Tally
-from ingest._files.series import Numbers, SeriesIndex, Values
+from ingest._files.series import Numbers, SeriesIndex, Values, differ_clearly
 from ingest._files.tables import Table
 from ingest.events import InputError, Times
 
@@ -72,6 +72,7 @@ class ReadingsReader:
         )
         self._used = columns.used | set(self._value_columns)
         self._signals = [] if self._is_long else self._signal_names()
+        self._may_respell = not self._is_long and differ_clearly(self._signals)
         self._counts: Counter[str] = Counter()
         self._bad: dict[str, _BadValues] = {}
         self._held = 0
@@ -93,7 +94,7 @@ class ReadingsReader:
                 )
         if not names:
             raise InputError(f"{self._table.name} has times, but no column of readings")
-        return self._series.spell(names)
+        return names
 
     def read(self, keep: Callable[[Values, Times], None]) -> None:
         """Hands the values of each chunk, and their lines, to `keep`."""
@@ -198,7 +199,10 @@ class ReadingsReader:
         counts = np.bincount(pairs)
         for place in np.flatnonzero(counts).tolist():
             asset, signal = divmod(int(distinct[place]), len(signals))
-            numbers[place] = self._series.number(assets.names[asset], signals[signal])
+            name = signals[signal]
+            if self._may_respell:
+                name = self._series.spell(assets.names[asset], name)
+            numbers[place] = self._series.number(assets.names[asset], name)
             self._assets.add(assets.names[asset])
             self._counts[signals[signal]] += int(counts[place])
         return numbers.take(pairs)

@@ -1,6 +1,6 @@
 """Numbers each signal of each asset, and gathers single values into blocks of rows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -30,24 +30,23 @@ def _loosely(name: str) -> str:
     return "".join(name.casefold().replace("_", " ").split())
 
 
+def differ_clearly(signals: Collection[str]) -> bool:
+    return len({_loosely(name) for name in signals}) == len(signals)
+
+
 class SeriesIndex:
-    def __init__(self, known_signals: Iterable[str] = ()) -> None:
-        self._known = set(known_signals)
-        self._spellings = {_loosely(name): name for name in sorted(self._known)}
+    def __init__(self, known: Iterable[tuple[str, str]] = ()) -> None:
+        self._known = set(known)
+        self._spellings = {(asset, _loosely(name)): name for asset, name in sorted(self._known)}
         self._numbers: dict[tuple[str, str], int] = {}
         self._names: list[tuple[str, str]] = []
         self._asset_ranks: NDArray[np.unsignedinteger] = np.zeros(0, np.uint16)
 
-    def spell(self, signals: Iterable[str]) -> list[str]:
-        """A header that differs from a known signal only in case or spacing is that signal."""
-        names = list(signals)
-        loose = [_loosely(name) for name in names]
-        if len(set(loose)) < len(loose):
-            return names
-        return [
-            name if name in self._known else self._spellings.setdefault(key, name)
-            for name, key in zip(names, loose, strict=True)
-        ]
+    def spell(self, asset: str, header: str) -> str:
+        """A header that differs from a signal of its asset only in case or spacing is that one."""
+        if (asset, header) in self._known:
+            return header
+        return self._spellings.setdefault((asset, _loosely(header)), header)
 
     def number(self, asset: str, signal: str) -> int:
         number = self._numbers.setdefault((asset, signal), len(self._names))
@@ -93,6 +92,9 @@ class SeriesIndex:
         keys = np.cumsum(starts) * len(self._names) + values.series
         _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         return first[group] if len(first) < len(keys) else None
+
+    def __len__(self) -> int:
+        return len(self._names)
 
     def blocks(self, values: Values) -> Iterator[list[ReadingBlock]]:
         """Slices of time from values that are sorted by asset and time, with none repeated."""

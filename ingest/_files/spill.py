@@ -14,6 +14,8 @@ from ingest._files.series import SeriesIndex, Values
 from ingest.events import InputError, ReadingBlock, Times, to_iso
 
 SLICE_VALUES = 500_000
+# Each block of a slice has a fixed cost in the analysis, so many series get larger slices.
+_ROWS_WANTED, _LARGEST_SLICE = 250, 5
 # Equal times are never split, so this bounds the memory that they can take.
 MAX_VALUES_AT_ONE_TIME = 4_000_000
 
@@ -126,12 +128,17 @@ class Spill:
         if self._runs:
             marks = np.sort(np.concatenate([run.marks for run in self._runs]))
             self.span = (int(marks[0]), max(run.last for run in self._runs))
-            starts = np.unique(marks[:: max(SLICE_VALUES // _STRIDE, 1)]).tolist()
+            starts = np.unique(marks[:: max(self._slice_values // _STRIDE, 1)]).tolist()
             for start, end in zip(starts, [*starts[1:], self.span[1] + 1], strict=True):
                 self._merge_slice(self._between(start, end), repeats)
                 progress(len(self._slices) / len(starts))
         self._unmerged.close()
         return repeats
+
+    @property
+    def _slice_values(self) -> int:
+        wanted = _ROWS_WANTED * len(self._series)
+        return min(max(SLICE_VALUES, wanted), _LARGEST_SLICE * SLICE_VALUES)
 
     def _between(self, start: int, end: int) -> list[NDArray[Any]]:
         parts = []
@@ -145,7 +152,7 @@ class Spill:
             low, high = np.searchsorted(arrays[0], (start, end)).tolist()
             parts.append([array[low:high] for array in arrays])
             count += high - low
-            if count > MAX_VALUES_AT_ONE_TIME + SLICE_VALUES + len(self._runs) * _STRIDE:
+            if count > MAX_VALUES_AT_ONE_TIME + self._slice_values + len(self._runs) * _STRIDE:
                 raise UnsettledError(
                     f"more than {MAX_VALUES_AT_ONE_TIME:,} values have the time {to_iso(start)}: "
                     "name the right column with --map time=COLUMN"

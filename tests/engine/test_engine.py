@@ -91,6 +91,28 @@ def test_a_daily_reading_is_not_silence_but_a_setting_can_make_it_so():
     assert len(play(engine_with(assets={"A": {"silent_after_minutes": 60}}), daily)) == 18
 
 
+def test_one_impatient_asset_does_not_speak_for_the_plant():
+    engine = engine_with(assets={"A": {"silent_after_minutes": 2}})
+    readings = [r for name in "ABC" for r in heartbeat(name, [*range(10), *range(13, 20)])]
+    assert minutes(play(engine, readings)) == [("raised", "A", 11), ("cleared", "A", 13)]
+
+
+def test_an_asset_that_has_just_failed_may_be_switched_off():
+    engine, failed = engine_with(), START + 15 * MINUTE
+    engine.process(gather(heartbeat("P", range(10))), [(failed, order(failed))], failed + DAY)
+    assert told(engine) == []
+    engine.process((), until=failed + 5 * DAY)
+    assert told(engine) == [("raised", "silent", "P", failed + 4 * DAY)]
+
+
+def test_a_signal_that_differs_from_its_settings_only_in_case_is_pointed_out_once(caplog):
+    engine = engine_with(assets={"P": {"signals": {"X": {"alarm_above": 0}}}})
+    play(engine, heartbeat("P", range(5)), cuts=[2])
+    assert [r.getMessage() for r in caplog.records] == [
+        "P sends 'x', so its settings for 'X' do not apply"
+    ]
+
+
 def test_a_gateways_word_shortens_the_wait():
     engine = engine_with()
     play(engine, heartbeat("A", range(10)))

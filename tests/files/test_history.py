@@ -55,7 +55,8 @@ def test_an_unnamed_time_column_and_tag_numbers_as_names(read):
 
 
 def test_a_header_takes_the_spelling_of_a_known_signal(read):
-    result = read("TIME,OIL TEMP,Amps\n2026-03-01,1,2\n", signals=["oil_temp"])
+    known = [("pump", "oil_temp"), ("another asset", "amps")]
+    result = read("TIME,OIL TEMP,Amps\n2026-03-01,1,2\n", signals=known)
     assert {signal for _, signal, _ in result.points} == {"oil_temp", "Amps"}
 
 

@@ -4,6 +4,7 @@ import json
 import queue
 import signal
 import subprocess
+import time
 
 import paho.mqtt.client as paho
 import pytest
@@ -158,3 +159,12 @@ def test_a_source_taken_out_of_the_settings_leaves_the_brokers_session(tmp_path,
                     publish(topic, {"x": 1})
             wait_for(lambda: service.metric("readings_total") == count)  # noqa: B023
         assert service.metric("messages_total") == 2
+
+
+def test_a_reading_dated_a_few_minutes_ahead_does_not_blind_its_limit(tmp_path):
+    with Service(tmp_path, settings=LIMIT) as service:
+        with publisher(service.broker_port) as publish:
+            publish("wearline/readings/P-101", {"time": time.time() + 600, "temperature": 50})
+            publish("wearline/readings/P-101", {"temperature": 150})
+        wait_for(lambda: service.metric("open_alerts") == 1)
+        assert "150" in service.json("alerts")[0]["reason"]

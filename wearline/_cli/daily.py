@@ -167,7 +167,12 @@ def silence(
         if span := re.fullmatch(r"(\d{1,3}(?:\.\d+)?) ?([mhdw])", until):
             end = time.time_ns() + int(float(span[1]) * _UNIT_SECONDS[span[2]] * SECOND)
         else:
-            end = parse_time(until, settings.zone)
+            try:
+                end = parse_time(until, settings.zone)
+            except InputError:
+                raise InputError(
+                    "--until takes a time such as 2026-03-01T08:00, or 90m, 8h, 3d or 2w"
+                ) from None
         actions.silence(asset, end)
     print(printable(f"{asset} is silenced until {local_time(to_iso(end), settings.zone)}."))
 

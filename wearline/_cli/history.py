@@ -50,20 +50,18 @@ def _read(
     settings: "Settings",
     options: "FileSettings",
     reject: _Rejections,
-    stored_signals: Iterable[str] = (),
+    stored_signals: Iterable[tuple[str, str]] = (),
 ) -> Iterator["History"]:
     from ingest._files import History
     from ingest.events import InputError
 
-    signals = [
-        *(name for asset in settings.assets.values() for name in asset.signals),
-        *stored_signals,
-    ]
+    signals = [(name, s) for name, asset in settings.assets.items() for s in asset.signals]
+    signals += stored_signals
     with contextlib.ExitStack() as stack:
         stack.callback(reject.show_repeats)
         with progress("Reading") as advance:
             history = stack.enter_context(
-                History(paths, options, settings.zone, advance, reject, dict.fromkeys(signals))
+                History(paths, options, settings.zone, advance, reject, signals)
             )
         reject.show_repeats()
         for report in history.reports:

@@ -134,12 +134,15 @@ def print_service(service: Report | None, running: bool, settings: Settings) -> 
         print(f"The service is not running.{last}\n")
         return
     counters = service["counters"]
+    broker = "subscribed" if service["subscribed"] else "connecting"
     influxdb = "not set; the journal keeps recent history"
     if service["influxdb"]:
         lag = f"{service['influxdb_lag_seconds']:.0f} s behind"
-        influxdb = f"{service['influxdb']}: {service['influxdb_problem'] or 'up'}, {lag}"
+        influxdb = (
+            f"{service['influxdb']}: {service['influxdb_problem'] or 'no write has failed'}, {lag}"
+        )
     lines = {
-        "Broker": f"{service['broker']}: {service['broker_problem'] or 'subscribed'}",
+        "Broker": f"{service['broker']}: {service['broker_problem'] or broker}",
         "InfluxDB": influxdb,
         "Journal": service["journal_problem"]
         or f"{service['journal_bytes'] / 1e6:.1f} of {service['journal_limit_bytes'] / 1e6:g} MB",

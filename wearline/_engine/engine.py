@@ -12,9 +12,11 @@ from analytics._findings import Finding, Phrase
 from analytics._maintenance import Ledger, Refit, refit
 from analytics._planning import LiveSystems
 from analytics._prognosis import Episode
-from analytics._silence import SilenceWatch, Spell
+from analytics._silence import PATIENCE_WHEN_STOPPED, SilenceWatch, Spell
 from ingest.events import (
+    DAY,
     MINUTE,
+    ClockMended,
     InputError,
     Instruction,
     Offline,
@@ -85,6 +87,8 @@ class Engine:
         self.book = AlertBook(saved.open_alerts)
         self._silence = SilenceWatch(a.subject for a in saved.open_alerts if "quiet" in a.causes)
         self._changes = Changes()
+        # Assets that have just failed, and may be switched off for the repair.
+        self._broken: list[Spell] = []
         self._unobserved: set[str] = set()
         self._context_stale = False
         # What `process` has worked out for each asset, to be applied in order of time.
@@ -128,6 +132,7 @@ class Engine:
         self._read_all([block for block in unread.values() if len(block)])
         if until is not None:
             self._listen(self._changes.judged[already:], until, live)
+        self._broken.clear()
         timeline, self._timeline = self._timeline, []
         for _, act in sorted(timeline, key=lambda entry: entry[0]):
             with surviving("applying an event"):
@@ -142,6 +147,7 @@ class Engine:
             heard = [np.array([until])]
             for asset in last:
                 self.trackers[asset].memory.heard_live = True
+        spells += [s for s in self._broken if not live or self.trackers[s.asset].memory.heard_live]
         self._schedule(self._silence.advance(spells, heard, until))
 
     def _schedule(self, findings: Iterable[Finding]) -> None:
@@ -215,6 +221,9 @@ class Engine:
         still_failed = orders.is_failure(order) and known and known.asset == order.asset
         if known and orders.is_failure(known) and not still_failed:
             self._withdraw_failure(known)
+        if tracker and not known and orders.is_failure(order) and time - order.opened < DAY:
+            patience = max(tracker.patience, PATIENCE_WHEN_STOPPED)
+            self._broken.append(Spell(order.asset, time, time, patience))
         if tracker:
             self._follow_order(tracker, known, order)
 
@@ -238,11 +247,14 @@ class Engine:
         if episode is not None:
             self._changes.episodes |= self.training.add(episode)
 
-    def _take_word(self, word: Offline | Units | Instruction, time: int) -> None:
+    def _take_word(self, word: Offline | Units | ClockMended | Instruction, time: int) -> None:
         if (tracker := self.trackers.get(word.asset)) is None:
             return
         if isinstance(word, Offline):
             self._silence.expect(word.asset, time, min(_PATIENCE_WHEN_OFFLINE, tracker.patience))
+        elif isinstance(word, ClockMended):
+            tracker.accept_again(word.signals, word.time)
+            self._changes.assets.add(word.asset)
         elif isinstance(word, Instruction):
             findings, episode = tracker.obey(word)
             self._changes.assets.add(word.asset)

@@ -1,7 +1,7 @@
 """Everything that follows one asset's readings. Its whole state is one snapshot."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
@@ -90,6 +90,8 @@ class Tracker:
 
     def read(self, block: ReadingBlock, model: TypeModel | None) -> Judged | None:
         memory = self.memory
+        if self.settings.signals:
+            self._warn_of_misspelling(name for name in block.signals if name not in memory.latest)
         block = only_new(block, memory.latest, memory.clock)
         if not len(block):
             return None
@@ -112,6 +114,15 @@ class Tracker:
             told.append((_dated(finding, known), _life(known)))
         rul_hours = outlook.rul_hours if outlook else np.full(len(block), np.nan)
         return Judged(self.asset, block.times, states, rul_hours, before, told, spells)
+
+    def _warn_of_misspelling(self, new_signals: Iterable[str]) -> None:
+        listed = self.settings.signals
+        for name in new_signals:
+            alike = [other for other in listed if other.casefold() == name.casefold()]
+            if alike and name not in listed:
+                log.warning(
+                    "%s sends %r, so its settings for %r do not apply", self.asset, name, alike[0]
+                )
 
     @property
     def life(self) -> tuple[Phrase, ...]:
@@ -172,6 +183,11 @@ class Tracker:
         memory = self.memory
         memory.clock = memory.cadence.last = min(memory.clock, time)
         memory.latest = {signal: min(last, time) for signal, last in memory.latest.items()}
+
+    def accept_again(self, signals: tuple[str, ...], time: int) -> None:
+        """Values of these signals from `time` on are new, whatever dates came before."""
+        for signal in self.memory.latest.keys() & signals:
+            self.memory.latest[signal] = min(self.memory.latest[signal], time - 1)
 
     def finish(self, order: WorkOrder, finished: int) -> list[Finding]:
         """A repair or a replacement has ended, perhaps some time ago."""

@@ -213,12 +213,12 @@ class _Screen:
             )
 
 
-def stored_signals(settings: Settings) -> list[str]:
+def stored_signals(settings: Settings) -> list[tuple[str, str]]:
     if not (settings.folder / STORE_FILE).exists():
         return []
     with contextlib.closing(existing_store(settings.folder)) as connection:
         conditions = reports(connection).get("condition", {})
-    return sorted({name for each in conditions.values() for name in each["health"]["signals"]})
+    return [(a, name) for a, each in conditions.items() for name in each["health"]["signals"]]
 
 
 def with_progress(

@@ -123,7 +123,7 @@ class Analysis:
             if readings:
                 self.engine.process(gather(readings), until=now, live=True)
             if news:
-                self.engine.process((), news)
+                self.engine.process((), news, until=now, live=True)
 
     def _rewind(self, now: int) -> None:
         """Or readings dated by their arrival would count as late until the clock had caught up."""

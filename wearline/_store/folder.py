@@ -182,6 +182,8 @@ def back_up(folder: Path, target: Path) -> Path:
     """Write a consistent copy, also while the service runs. Returns the file written."""
     if target.is_dir() or not target.suffix:
         target = target / STORE_FILE
+    elif not target.parent.is_dir():
+        raise InputError(f"there is no folder {target.parent}")
     if target.exists():
         raise InputError(f"{target} exists already; a backup replaces no file")
     draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
