@@ -86,8 +86,8 @@ class Training:
         }
         for pool in sorted(forecasts_due | self._episodes.keys()):
             last, episodes = self.trained.get(pool), list(self._episodes.get(pool, {}).values())
-            model = last.model if last else None
-            if pool in forecasts_due or training_due(model, episodes, last and last.time, now):
+            model, trained_at = (last.model, last.time) if last else (None, None)
+            if pool in forecasts_due or training_due(model, episodes, trained_at, now):
                 members = sorted(asset for asset in trackers if self.pool_of(asset) == pool)
                 runs = (trackers[a].prognosis.running_episode() for a in members[:MAX_EPISODES])
                 jobs.append(partial(_train, pool, [*episodes, *filter(None, runs)], model, now))
