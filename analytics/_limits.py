@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,7 @@ class _Limit:
     clear: float
     severity: Severity
 
-    @property
+    @cached_property
     def cause(self) -> str:
         return f"{self.signal} {self.name}"
 
@@ -51,6 +52,10 @@ class _Limit:
         over, back = side * values > side * self.level, side * values < side * self.clear
         deciding_row = np.maximum.accumulate(np.where(over | back, np.arange(len(values)), -1))
         return np.where(deciding_row < 0, before, over[deciding_row])
+
+    def is_crossed(self, value: float, before: bool) -> bool:
+        side = -1 if self.name == "low" else 1
+        return side * value < side * self.clear if before else side * value > side * self.level
 
     def finding(self, asset: str, time: int, value: float) -> Finding:
         facts: dict[str, str | float] = {
@@ -127,6 +132,14 @@ class LimitWatch:
         removed = self.breached - {limit.cause for limit in self._limits}
         self.breached -= removed
         return [_ended(asset, time, cause) for cause in sorted(removed)]
+
+    def is_news(self, values: Mapping[str, float]) -> bool:
+        """Whether these values would begin or end a breach."""
+        for limit in self._limits:
+            value = values.get(limit.signal)
+            if value is not None and limit.is_crossed(value, limit.cause in self.breached):
+                return True
+        return False
 
     def update(self, block: ReadingBlock) -> tuple[NDArray[np.bool_], list[Finding]]:
         """For each row whether any limit stands breached, and what changed."""

@@ -4,6 +4,7 @@ import math
 import re
 from functools import lru_cache
 
+import msgspec
 import numpy as np
 
 from ingest._journal import Entry
@@ -25,12 +26,22 @@ def _series(asset: str, signal: str) -> str:
     return f"reading,asset={_tag(asset)},signal={_tag(signal)} value="
 
 
+@lru_cache(maxsize=20_000)
+def _all_series(asset: str, signals: tuple[str, ...]) -> list[str]:
+    return [_series(asset, signal) for signal in signals]
+
+
 def _reading_lines(readings: list[Reading]) -> list[str]:
+    values = [value for reading in readings for value in reading.values.values()]
+    # msgspec spells floats several times as fast as repr, and as exactly.
+    spelt = iter(msgspec.json.encode(values)[1:-1].decode().split(","))
     return [
-        f"{_series(reading.asset, signal)}{value!r} {time}"
+        f"{series}{value}{time}"
         for reading in readings
-        for time in [str(reading.time)]
-        for signal, value in reading.values.items()
+        for time in [f" {reading.time}"]
+        for series, value in zip(
+            _all_series(reading.asset, tuple(reading.values)), spelt, strict=False
+        )
     ]
 
 

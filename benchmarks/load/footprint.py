@@ -16,7 +16,7 @@ from tests.support.service import Service, publisher
 
 ASSETS, TYPES = 1000, 20
 # Readings of each asset: to fill every window, and then to see whether memory still grows.
-STRETCH, FILLING, SOAKING = 100, 25, 25
+STRETCH, FILLING, SOAKING = 100, 15, 20
 IDLE_SECONDS = 120
 
 

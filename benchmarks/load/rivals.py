@@ -75,18 +75,23 @@ const {{time, ...values}} = msg.payload, asset = msg.topic.split("/")[2];
 const at = Date.parse(time) + "000000", lines = context.get("lines") || [];
 for (const name in values)
     lines.push(`reading,asset=${{asset}},signal=${{name}} value=${{values[name]}} ${{at}}`);
-const full = lines.length >= 5000 || asset === "{LAST}";
+const full = lines.length >= BATCH || asset === "{LAST}";
 context.set("lines", full ? [] : lines);
 return full ? {{payload: lines.join("\\n")}} : null;
 """
 
 
-def node_red_command(home, port, url):
-    """MQTT in, a function that makes batches of lines, and an HTTP request."""
+def node_red_command(home, port, url, database, batch_lines):
+    """MQTT in, a function that gathers lines, and an HTTP request."""
     chain = [
         {"type": "mqtt in", "topic": TOPIC, "qos": "1", "datatype": "json", "broker": "broker"},
-        {"type": "function", "func": _TO_LINES, "outputs": 1},
-        {"type": "http request", "method": "POST", "url": f"{url}/write?db=node-red"},
+        {"type": "function", "func": _TO_LINES.replace("BATCH", str(batch_lines)), "outputs": 1},
+        {
+            "type": "http request",
+            "method": "POST",
+            "url": f"{url}/write?db={database}",
+            "persist": True,
+        },
     ]
     flow = [
         {"id": "tab", "type": "tab"},

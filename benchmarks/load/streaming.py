@@ -2,7 +2,7 @@
 
 For each round a contestant is paused while the broker queues the messages, so that the publisher
 takes no processor time from it. It is timed from its release until the last message is in InfluxDB
-and, for Wearline, has also raised its alert.
+and, for Wearline, has raised its alert and no reading is left to analyse.
 """
 
 import contextlib
@@ -26,7 +26,8 @@ LATENCY_SECONDS, PROBES = 40, 200
 LABELS = {
     "count": "(a) paho, counting only",
     "bridge": "(b) hand-written bridge",
-    "node-red": "(c) Node-RED",
+    "node-red": "(c) Node-RED, batching 5,000 lines",
+    "node-red-plain": "(c′) Node-RED, a write for each message",
     "wearline": "(d) Wearline",
 }
 
@@ -58,8 +59,9 @@ class Contestant:
             self.service = Service(folder / "service", self.broker, self._influxdb, settings)
             return self.service.start().process
         command = [sys.executable, "-m", "benchmarks.load.rivals", self.name, str(port), url]
-        if self.name == "node-red":
-            command = node_red_command(folder / "node-red", port, url)
+        if self.name.startswith("node-red"):
+            batch_lines = 5000 if self.name == "node-red" else 1
+            command = node_red_command(folder / self.name, port, url, self.name, batch_lines)
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         wait_for(lambda: "New client" in (self.broker.folder / "log").read_text())
         time.sleep(1)
@@ -71,6 +73,8 @@ class Contestant:
 
     def rate(self, seconds):
         """Messages a second, over this many seconds of the plant's traffic."""
+        # It opens a connection for each message, so a long queue would use up the machine's.
+        seconds = max(1, seconds // 20) if self.name == "node-red-plain" else seconds
         packets = self.traffic.packets(seconds)
         self._mark += 1
         # Over the limit in one round and under it in the next: either way, a notification.
@@ -83,7 +87,8 @@ class Contestant:
         self.process.send_signal(signal.SIGCONT)
         wait_for(lambda: self._stored(mark), 300, f"{self.name} to store")
         if self.hook:
-            wait_for(lambda: len(self.hook.requests) == self._mark, 300, "the analysis")
+            wait_for(lambda: len(self.hook.requests) == self._mark, 300, "the alert")
+            wait_for(lambda: self.service.metric("analysis_lag") == 0, 300, "the analysis")
         rate = len(packets) / (time.monotonic() - began)
         self._values += seconds * ASSETS * len(self.traffic.signals) + 1
         if self.name != "count":
@@ -144,6 +149,8 @@ def ten_values(folder):
         yield "(d) / (b)", f"{ratio:.2f}", "≥ 1.3", ratio >= 1.3
         ratio = rates["wearline"] / rates["node-red"]
         yield "(d) / (c)", f"{ratio:.2f}", "> 1", ratio > 1
+        ratio = rates["wearline"] / rates["node-red-plain"]
+        yield "(d) / (c′)", f"{ratio:.1f}", "> 1", ratio > 1
         load = rates["wearline"] / 2
         middle, p99 = np.percentile(wearline.latencies(load), [50, 99])
         measured = f"median {middle:.2f} s, p99 {p99:.2f} s"

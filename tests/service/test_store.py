@@ -1,6 +1,7 @@
 import contextlib
 import sqlite3
 
+import msgspec
 import pytest
 
 from ingest._database import connect, transaction
@@ -124,3 +125,25 @@ def test_the_log_of_a_killed_service_is_not_played_into_another_store(tmp_path, 
     with own_folder(folder), contextlib.closing(connect(path)) as connection:
         assert Journal(connection).load("later") is None
         assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+
+
+def test_readings_gather_but_a_limit_does_not_wait_and_a_crash_loses_neither(tmp_path):
+    limited = {"assets": {"A0": {"signals": {"x": {"alarm_above": 5}}}}}
+    settings = msgspec.convert(limited, Settings)
+    with own_folder(tmp_path) as path:
+        analysis, journal = Analysis(settings, connect(path)), Journal(connect(path))
+        for minute, value in enumerate([1.0, 9.0]):
+            readings = [Reading(f"A{n}", START + minute, {"x": value}) for n in range(500)]
+            with transaction(journal.connection):
+                journal.append(Entry(arrived=START, readings=readings))
+            analysis.consume(START)
+            changes = analysis.commit(START)
+        assert [change.alert.subject for change in changes] == ["A0"]
+        assert analysis.engine.trackers["A1"].memory.values == 1
+        assert analysis.waiting_since == START
+
+        restarted = Analysis(settings, connect(path))
+        while restarted.consume(START):
+            pass
+        assert restarted.commit(START) == []
+        assert {each.memory.values for each in restarted.engine.trackers.values()} == {2}

@@ -1,14 +1,14 @@
 """Feeds the journal to the engine, and commits what comes of it.
 
 Alerts, their outbox rows, the states of the assets that raised them and the cursor commit together.
-Other assets are saved now and then, each with its own place in the journal; after a crash they
-read on from there.
+Other assets are analysed and saved in turn, each with its own place in the journal; after a crash
+they read on from there. A reading that crosses a limit waits for no turn.
 """
 
 import math
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -24,6 +24,7 @@ from wearline._engine.engine import Changes, Engine
 from wearline._engine.faults import surviving
 from wearline._engine.orders import is_stale_export
 from wearline._engine.reports import Report
+from wearline._service.waiting import Waiting
 from wearline._settings import Settings
 from wearline._store import records
 from wearline._store.views import desk_of
@@ -31,8 +32,8 @@ from wearline._store.views import desk_of
 # The last entry whose effects are committed, and the last that every saved asset includes.
 APPLIED, CHECKPOINT = "engine", "checkpoint"
 
-_READ_BYTES = 4 << 20
-# Reporting and saving are spread over the cycles, so that they never hold up an alert for long.
+_READ_BYTES = 1 << 20
+# Analysis, reporting and saving are spread over the turns, so that none holds up an alert.
 _CHORE_SECONDS = 0.04
 _REPORT_SECONDS, _REPORT_SECONDS_FOR_EACH_ASSET = 5.0, 0.06
 _REPORTS_BETWEEN_SAVES = 5
@@ -71,6 +72,9 @@ class Analysis:
         self._unsaved: dict[str, tuple[float, int]] = {}
         self._unreported: dict[str, float] = {}
         self._reported_at = {name: each.memory.clock for name, each in self.engine.trackers.items()}
+        self._waiting = Waiting()
+        # When the oldest reading arrived whose effects are not committed, though the cursor is.
+        self.waiting_since: int | None = None
         self._next = _Commit()
         self.ledger_changed = False
         self.imported = False
@@ -78,21 +82,33 @@ class Analysis:
         self.save_early = False
 
     def consume(self, now: int) -> bool:
-        """Process the next stretch of the journal. True if more was already waiting."""
+        """Process the next stretch of the journal. True if there is more to do at once."""
         end = self.journal.end()
-        entries = _on_one_clock(self.journal.read(self.position, _READ_BYTES))
-        for (imported, again), group in groupby(entries, self._manner):
+        entries = [] if self._waiting.is_full else self.journal.read(self.position, _READ_BYTES)
+        for (imported, again), group in groupby(_on_one_clock(entries), self._manner):
             stretch = list(group)
             if again:
                 self._read_again(stretch)
             elif imported:
+                self._analyse(self._waiting.assets, now)
                 for _, entry in stretch:
                     self._take_imported(entry)
             else:
                 self._take_live([entry for _, entry in stretch], now)
             self.collect(notify=not imported)
             self.position = stretch[-1][0]
+        lull = not any(entry.readings for _, entry in entries)
+        began = time.monotonic()
+        for asset in self._waiting.assets if lull else self._waiting.ripe(began):
+            if time.monotonic() - began > _CHORE_SECONDS:
+                return True
+            self._analyse([asset], now)
         return bool(entries) and self.position < end
+
+    def _analyse(self, assets: Iterable[str], now: int) -> None:
+        if readings := self._waiting.take(assets):
+            self.engine.process(gather(readings), until=now, live=True)
+            self.collect()
 
     def _manner(self, numbered: tuple[int, Entry]) -> tuple[bool, bool]:
         return numbered[1].imported, numbered[0] <= self._applied
@@ -118,12 +134,24 @@ class Analysis:
 
     def _take_live(self, entries: list[Entry], now: int) -> None:
         if entries[0].clock_set_back:
+            self._analyse(self._waiting.assets, now)
             self._rewind(entries[0].arrived)
+        steady, trackers = time.monotonic(), self.engine.trackers
         for readings, news in _in_order(entries):
-            if readings:
-                self.engine.process(gather(readings), until=now, live=True)
+            self._waiting.add(readings, entries[0].arrived, steady)
+            for asset in {reading.asset for reading in readings} - self._unsaved.keys():
+                self._unsaved[asset] = (steady, self.position)
             if news:
+                self._analyse(self._waiting.assets, now)
                 self.engine.process((), news, until=now, live=True)
+            else:
+                urgent = [
+                    reading.asset
+                    for reading in readings
+                    if (tracker := trackers.get(reading.asset)) is None
+                    or tracker.limits.is_news(reading.values)
+                ]
+                self._analyse(urgent, now)
 
     def _rewind(self, now: int) -> None:
         """Or readings dated by their arrival would count as late until the clock had caught up."""
@@ -189,6 +217,8 @@ class Analysis:
 
     def do_chores(self, everything: bool = False) -> bool:
         """Report and save the assets that have waited longest. True if more are due."""
+        if everything:
+            self._analyse(self._waiting.assets, time.time_ns())
         began = time.monotonic()
         every = max(_REPORT_SECONDS, _REPORT_SECONDS_FOR_EACH_ASSET * len(self.engine.trackers))
         reports_due = [a for a, since in self._unreported.items() if began - since >= every]
@@ -209,7 +239,12 @@ class Analysis:
     def commit(self, now: int) -> list[Change]:
         """Returns the alert changes that it stored. If it raises, nothing is lost: try again."""
         commit = self._next
+        # A saved state must include all that the cursor has passed.
+        self._analyse(list(commit.assets_to_save), now)
+        oldest = self._waiting.oldest_arrival
+        self.waiting_since = self.waiting_since or oldest
         if commit == _Commit() and self.position == self._committed:
+            self.waiting_since = oldest
             return []
         snapshots = {a: self.engine.trackers[a].snapshot() for a in commit.assets_to_save}
         ledger = self.engine.ledger.snapshot() if commit.save_ledger else None
@@ -225,7 +260,7 @@ class Analysis:
             self.journal.advance(APPLIED, max(self._applied, self.position))
             self.journal.advance(CHECKPOINT, checkpoint)
         self._next, self._unsaved = _Commit(), unsaved
-        self._committed, self.checkpoint = self.position, checkpoint
+        self._committed, self.checkpoint, self.waiting_since = self.position, checkpoint, oldest
         return [change for changes, _ in commit.changes for change in changes.alerts]
 
     def _write(self, commit: _Commit, now: int) -> None:

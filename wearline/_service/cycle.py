@@ -24,8 +24,8 @@ from wearline._store.folder import tend_reserve
 log = logging.getLogger("wearline")
 alert_log = logging.getLogger("wearline.alerts")
 
-# An asset costs much the same for one new row as for fifty, so rows are left to gather.
-_GATHER_SECONDS = 0.15
+# Each turn ends in a commit, so entries are left to gather between them.
+_GATHER_SECONDS = 0.05
 _CLOCK_STEP_SECONDS = 30
 # No periodic job may take more than this share of the time.
 _SHARE, _HURRIED_SHARE = 0.005, 0.1
@@ -52,14 +52,16 @@ def trim_journal(journal: Journal, settings: Settings, seconds: float = math.inf
 class _Every:
     """A job that runs each `usually` seconds, or after `soonest` if hurried."""
 
-    def __init__(self, usually: float, soonest: float = 0.0) -> None:
-        self._usually, self._soonest = usually, soonest
+    def __init__(self, usually: float, soonest: float = 0.0, share: float = _SHARE) -> None:
+        self._usually, self._soonest, self._share = usually, soonest, share
         self._last, self._cost = -float("inf"), 0.0
         self.hurried = False
 
     @property
     def due(self) -> bool:
-        least, share = (self._soonest, _HURRIED_SHARE) if self.hurried else (self._usually, _SHARE)
+        least, share = (
+            (self._soonest, _HURRIED_SHARE) if self.hurried else (self._usually, self._share)
+        )
         return time.monotonic() - self._last >= max(least, self._cost / share)
 
     @contextmanager
@@ -87,7 +89,8 @@ class Cycle:
         self._worker = Worker(self.news.set, scheduler)
         self._troubles = Troubles(self._engine.book.open)
         self._review, self._reports = _Every(60, 0.5), _Every(600, 1)
-        self._upkeep, self._service_row = _Every(2), _Every(10)
+        # Reminders and the watch over the service hang on the upkeep, so it yields little.
+        self._upkeep, self._service_row = _Every(2, share=_HURRIED_SHARE), _Every(10)
         self._clock_offset = -float("inf")
         # What follows from imported history, through its refits, is told to nobody.
         self._importing = False
@@ -100,7 +103,12 @@ class Cycle:
                 self.last_turn = time.monotonic()
                 if not self._attempt(self._turn):
                     stopping.wait(1.0 if self.problem else self._time_left_to_gather())
-                    self.news.wait(0.25 if self._review.hurried or self._reports.hurried else 1.0)
+                    soon = (
+                        self._review.hurried
+                        or self._reports.hurried
+                        or self._analysis.waiting_since
+                    )
+                    self.news.wait(0.1 if soon else 1.0)
             self._attempt(self._finish)
         finally:
             self._worker.stop()

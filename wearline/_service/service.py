@@ -140,8 +140,8 @@ class Service:
     def vitals(self, connection: sqlite3.Connection) -> Vitals:
         journal, now, forwarder = Journal(connection), time.time_ns(), self._forwarder
 
-        def lag(cursor: int) -> float:
-            return max(0, now - (journal.waiting_since(cursor) or now)) / SECOND
+        def lag(cursor: int, older: int | None = None) -> float:
+            return max(0, now - (older or journal.waiting_since(cursor) or now)) / SECOND
 
         counters, influxdb = journal.counters(), self.settings.influxdb
         return Vitals(
@@ -155,7 +155,7 @@ class Service:
             journal_bytes=counters.pop("journal_bytes", 0),
             journal_limit_bytes=self.settings.journal.limit_bytes,
             disk_free_bytes=shutil.disk_usage(self.store.parent).free,
-            analysis_lag_seconds=lag(journal.cursor(APPLIED)),
+            analysis_lag_seconds=lag(journal.cursor(APPLIED), self._analysis.waiting_since),
             influxdb_lag_seconds=lag(forwarder.cursor) if forwarder else 0.0,
             counters=counters,
             assets=len(self.engine.trackers),
