@@ -7,17 +7,20 @@ import time
 from pathlib import Path
 from statistics import median
 
+import msgspec
 import psutil
 
 from benchmarks.load.traffic import Sender, Traffic
 from ingest.events import DAY, HOUR
 from tests.support.servers import InfluxDB, Mosquitto, wait_for
 from tests.support.service import Service, publisher
+from wearline._history import importing
+from wearline._settings import Settings
 
 ASSETS, TYPES = 1000, 20
-# Readings of each asset: to fill every window, and then to see whether memory still grows.
-STRETCH, FILLING, SOAKING = 100, 15, 20
-IDLE_SECONDS = 120
+# Readings of each asset: imported to fill every window, and then sent in stretches.
+HISTORY, STRETCH, SOAKING = 4000, 100, 16
+IDLE_SECONDS = 60
 
 
 def family(service):
@@ -33,6 +36,12 @@ def megabytes(processes):
     return total / 1e6
 
 
+def import_history(data_dir, traffic):
+    small_journal = {"data_dir": str(data_dir), "journal": {"limit_mb": 20}}
+    slices = (traffic.blocks(500) for _ in range(HISTORY // 500))
+    importing.load(msgspec.convert(small_journal, Settings), slices, [])
+
+
 def fail_some(broker, traffic, stretch):
     """Orders keep the worker process alive, refitting and training."""
     with publisher(broker.port) as publish:
@@ -46,7 +55,7 @@ def fail_some(broker, traffic, stretch):
 
 def soak(service, broker, traffic):
     peak, levels = 0, []
-    for stretch in range(FILLING + SOAKING):
+    for stretch in range(SOAKING):
         with Sender(broker.port) as sender:
             sender.send(traffic.packets(STRETCH))
         fail_some(broker, traffic, stretch)
@@ -55,7 +64,7 @@ def soak(service, broker, traffic):
             peak = max(peak, megabytes(family(service)))
             time.sleep(0.5)
         levels.append(megabytes(family(service)[:1]))
-    return peak, levels[FILLING:]
+    return peak, levels
 
 
 def seconds_of(action):
@@ -66,7 +75,8 @@ def seconds_of(action):
 
 def idle_share(service):
     def used():
-        return sum(sum(process.cpu_times()[:2]) for process in family(service))
+        # With those of children that have ended meanwhile.
+        return sum(sum(process.cpu_times()[:4]) for process in family(service))
 
     time.sleep(20)
     before = used()
@@ -81,6 +91,7 @@ def rows(folder):
 
     traffic = Traffic(ASSETS)
     types = "".join(f'[assets.{a}]\ntype = "t{n % TYPES}"\n' for n, a in enumerate(traffic.assets))
+    import_history(folder / "service" / "wearline-data", traffic)
     with (
         Mosquitto(folder / "broker", persistence=False) as broker,
         InfluxDB(folder / "influxdb") as influxdb,
@@ -88,10 +99,14 @@ def rows(folder):
     ):
         peak, levels = soak(service, broker, traffic)
         yield "Peak memory of all processes", f"{peak:.0f} MB", "≤ 600 MB", peak <= 600
-        early, late = median(levels[:5]), median(levels[-5:])
-        values = SOAKING * STRETCH * ASSETS * len(traffic.signals)
+        early, late = median(levels[4:8]), median(levels[-4:])
         measured = f"{early:.0f} MB, then {late:.0f} MB"
-        yield f"The service over {values:,} more values", measured, "flat", late <= 1.05 * early
+        yield (
+            "The service, second and last quarter of the soak",
+            measured,
+            "flat",
+            late <= 1.05 * early,
+        )
         wait_for(lambda: service.metric("influxdb_lag") < 1, 300)
         starts = []
         for _ in range(3):

@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from ingest.events import DAY, SECOND, to_iso
+from ingest.events import DAY, SECOND, ReadingBlock, to_iso
 from tests.support.servers import wait_for
 
 # Each asset reports once a second, starting well in the past.
@@ -34,12 +34,21 @@ class Traffic:
         size = len(body)
         return b"\x32" + bytes([size] if size < 128 else [size & 127 | 128, size >> 7]) + body
 
+    def _next_second(self):
+        self.time += SECOND
+        self._noise = 0.5 * self._noise + self._random.standard_normal(self._noise.shape)
+        return np.round(50 + self._noise, 3)
+
+    def blocks(self, seconds):
+        times = self.time + SECOND * np.arange(1, seconds + 1)
+        values = np.stack([self._next_second() for _ in range(seconds)], axis=1)
+        pairs = zip(self.assets, values, strict=True)
+        return [ReadingBlock(asset, tuple(self.signals), times, rows) for asset, rows in pairs]
+
     def packets(self, seconds):
         packets = []
         for _ in range(seconds):
-            self.time += SECOND
-            self._noise = 0.5 * self._noise + self._random.standard_normal(self._noise.shape)
-            for asset, row in zip(self.assets, np.round(50 + self._noise, 3).tolist(), strict=True):
+            for asset, row in zip(self.assets, self._next_second().tolist(), strict=True):
                 values = dict(zip(self.signals, row, strict=True))
                 groups = [values] if self._together else [dict([item]) for item in values.items()]
                 packets += [self.packet(asset, group, self.time) for group in groups]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from msgspec.structs import replace
@@ -311,11 +312,11 @@ class Engine:
             self._observation(self.trackers[asset])()
         self._unobserved.clear()
 
-    def jobs(self, now: int, final: bool = False) -> list[Job]:
+    def jobs(self, now: int, final: bool = False, most_trained: int | None = None) -> list[Job]:
         """Refits and training that are due. They may run anywhere; `install` takes the results."""
         self._observe()
         refits = [partial(refit, job) for job in self.ledger.refits_due(now, final=final)]
-        return [*refits, *self.training.jobs(now, self.trackers)]
+        return [*refits, *islice(self.training.jobs(now, self.trackers), most_trained)]
 
     def install(self, outcome: Refit | Trained) -> None:
         if isinstance(outcome, Trained):

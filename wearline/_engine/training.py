@@ -1,7 +1,7 @@
 """The labelled episodes of each asset type, and the models trained on them."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 from msgspec import Struct
@@ -77,21 +77,23 @@ class Training:
         keys = [key for key, episode in pool.items() if episode.order_id == order_id]
         return {pool.pop(key).key: None for key in keys}
 
-    def jobs(self, now: int, trackers: Mapping[str, Tracker]) -> list[Callable[[], Trained]]:
-        jobs: list[Callable[[], Trained]] = []
+    def jobs(self, now: int, trackers: Mapping[str, Tracker]) -> Iterator[Callable[[], Trained]]:
+        """Longest untrained first. Each holds many histories, so it is made only when asked for."""
         forecasts_due = {
             self.pool_of(asset)
             for asset in self._limited & trackers.keys()
             if self._forecasts_due(trackers[asset])
         }
-        for pool in sorted(forecasts_due | self._episodes.keys()):
+        for pool in sorted(forecasts_due | self._episodes.keys(), key=self._turn):
             last, episodes = self.trained.get(pool), list(self._episodes.get(pool, {}).values())
             model, trained_at = (last.model, last.time) if last else (None, None)
             if pool in forecasts_due or training_due(model, episodes, trained_at, now):
                 members = sorted(asset for asset in trackers if self.pool_of(asset) == pool)
                 runs = (trackers[a].prognosis.running_episode() for a in members[:MAX_EPISODES])
-                jobs.append(partial(_train, pool, [*episodes, *filter(None, runs)], model, now))
-        return jobs
+                yield partial(_train, pool, [*episodes, *filter(None, runs)], model, now)
+
+    def _turn(self, pool: str) -> tuple[int, str]:
+        return self.trained[pool].time if pool in self.trained else 0, pool
 
     def _forecasts_due(self, tracker: Tracker) -> bool:
         """Forecasts towards a limit need no failures, only some history."""

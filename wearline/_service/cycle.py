@@ -16,6 +16,7 @@ from ingest.events import SECOND, Result
 from wearline._engine.faults import surviving
 from wearline._engine.reports import plain
 from wearline._service.analysis import CHECKPOINT, Analysis
+from wearline._service.memory import release_free_memory
 from wearline._service.troubles import Troubles, Vitals
 from wearline._service.workers import Worker
 from wearline._settings import Settings
@@ -33,6 +34,8 @@ _SHARE, _HURRIED_SHARE = 0.005, 0.1
 _HISTORY_SHARE = 0.5
 _CROWDED_SHARE = 0.6
 _TRIM_SECONDS = 0.05
+# Types trained in one round. Their histories are in memory three times on the way to the worker.
+_TRAINED_AT_ONCE = 2
 
 
 def trim_journal(journal: Journal, settings: Settings, seconds: float = math.inf) -> bool:
@@ -91,6 +94,7 @@ class Cycle:
         self._review, self._reports = _Every(60, 0.5), _Every(600, 1)
         # Reminders and the watch over the service hang on the upkeep, so it yields little.
         self._upkeep, self._service_row = _Every(2, share=_HURRIED_SHARE), _Every(10)
+        self._release = _Every(5, share=0.01)
         self._clock_offset = -float("inf")
         # What follows from imported history, through its refits, is told to nobody.
         self._importing = False
@@ -170,7 +174,9 @@ class Cycle:
                 engine.review(now)
                 analysis.collect(notify=not self._importing)
                 analysis.note_repairs(now)
-                if not self._worker.busy and (jobs := engine.jobs(now, final=self._importing)):
+                if not self._worker.busy and (
+                    jobs := engine.jobs(now, self._importing, _TRAINED_AT_ONCE)
+                ):
                     self._worker.submit(jobs)
             self._importing &= self._worker.busy or behind
         if self._reports.due:
@@ -193,6 +199,9 @@ class Cycle:
         if self._service_row.due:
             with self._service_row.turn():
                 row = _service_row(vitals, self._settings.instance.name)
+        if self._release.due:
+            with self._release.turn():
+                release_free_memory()
         analysis.report_service(plain(vitals), row)
         crowded = vitals.journal_bytes > _CROWDED_SHARE * vitals.journal_limit_bytes
         analysis.save_early = crowded and not vitals.influxdb_problem

@@ -7,7 +7,7 @@ from ingest.events import Reading
 
 # With this wait for each asset that has rows, the fixed costs take about a tenth of the time.
 _SECONDS_FOR_EACH_ASSET = 0.007
-_MOST_VALUES = 500_000
+_MOST_VALUES = 300_000
 
 
 @dataclass(slots=True)
