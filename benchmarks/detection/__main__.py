@@ -4,6 +4,7 @@ python -m benchmarks.detection DATA_FOLDER [ROW...] [--multivariate svm]
 """
 
 import argparse
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -44,10 +45,13 @@ def main():
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"no row is called {', '.join(sorted(unknown))}")
     print("| Data | Measured | Target | |\n|---|---|---|---|")
+    missed = False
     for name in options.rows or ROWS:
         for label, measured, target, met in rows(name, options.data, options.multivariate):
             verdict = "" if met is None else "met" if met else "MISSED"
             print(f"| {label} | {measured} | {target} | {verdict} |", flush=True)
+            missed |= verdict == "MISSED"
+    sys.exit(missed)
 
 
 if __name__ == "__main__":

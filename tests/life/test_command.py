@@ -1,7 +1,3 @@
-import json
-import sys
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,7 +7,7 @@ from analytics._life.lives import Lives
 from analytics._repair.grp import fit_repairs
 from analytics._repair.history import History
 from tests.life.cases import PUMP
-from wearline._cli.main import main
+from tests.support.cli import cli
 
 FAILURES = (310, 520, 640, 880)
 LIVES = "time,event,count\n" + "".join(f"{t},failure,1\n" for t in FAILURES) + "1000,censored,60\n"
@@ -20,30 +16,14 @@ WEIBULL = approx(1.699, abs=5e-4)
 KIJIMA = approx(0.15719, abs=5e-6)
 
 
-@dataclass
-class Outcome:
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self):
-        assert self.status == 0, self.err
-        return json.loads(self.out, parse_constant=pytest.fail)
-
-
 @pytest.fixture
-def fit(tmp_path, monkeypatch, capsys):
+def fit(tmp_path):
     def run(content, *options, as_json=True):
         path = content
         if isinstance(content, str):
             path = tmp_path / "data.csv"
             path.write_text(content, encoding="utf-8")
-        arguments = ["wearline", "fit", path, *options, *["--json"] * as_json]
-        monkeypatch.setattr(sys, "argv", list(map(str, arguments)))
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return Outcome(stop.value.code, *capsys.readouterr())
+        return cli("fit", path, *options, *["--json"] * as_json)
 
     return run
 

@@ -6,6 +6,8 @@ import json
 from dataclasses import dataclass
 from unittest import mock
 
+import pytest
+
 from wearline._cli.main import main
 
 
@@ -18,7 +20,7 @@ class Done:
     @property
     def json(self):
         assert self.status == 0, self.err
-        return json.loads(self.out)
+        return json.loads(self.out, parse_constant=pytest.fail)
 
 
 def cli(*arguments):
