@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,15 +48,16 @@ class _Limit:
     def cause(self) -> str:
         return f"{self.signal} {self.name}"
 
+    def is_crossed(self, value: float | Floats, breached: bool) -> Any:
+        """Whether a value, or each of an array, begins a breach or ends the one that stands."""
+        if breached:
+            return value > self.clear if self.name == "low" else value < self.clear
+        return value < self.level if self.name == "low" else value > self.level
+
     def breached(self, values: Floats, before: bool) -> NDArray[np.bool_]:
-        side = -1 if self.name == "low" else 1
-        over, back = side * values > side * self.level, side * values < side * self.clear
+        over, back = self.is_crossed(values, False), self.is_crossed(values, True)
         deciding_row = np.maximum.accumulate(np.where(over | back, np.arange(len(values)), -1))
         return np.where(deciding_row < 0, before, over[deciding_row])
-
-    def is_crossed(self, value: float, before: bool) -> bool:
-        side = -1 if self.name == "low" else 1
-        return side * value < side * self.clear if before else side * value > side * self.level
 
     def finding(self, asset: str, time: int, value: float) -> Finding:
         facts: dict[str, str | float] = {

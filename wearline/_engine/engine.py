@@ -238,10 +238,8 @@ class Engine:
         self._changes.assets.add(order.asset)
         if orders.is_failure(order):
             self._keep(tracker.prognosis.failed(order.id, order.opened, order.failure_mode))
-        if order.finished is not None and orders.renewal(order) not in (
-            None,
-            orders.renewal(known),
-        ):
+        renewal = orders.renewal(order)
+        if order.finished is not None and renewal and renewal != orders.renewal(known):
             self._schedule(tracker.finish(order, order.finished))
 
     def _keep(self, episode: Episode | None) -> None:

@@ -65,7 +65,7 @@ class Analysis:
                 f"the store in {settings.folder} is damaged ({error}). It was left untouched: "
                 "restore a backup, or move it away to start afresh."
             ) from None
-        self.position = self._committed = self.checkpoint = self.journal.cursor(CHECKPOINT)
+        self.position = self._committed = self.journal.cursor(CHECKPOINT)
         self._applied = self.journal.cursor(APPLIED)
         self._saved_through = records.saved_through(connection)
         # By asset, oldest first: since when (steady clock), and the last entry before that.
@@ -260,7 +260,7 @@ class Analysis:
             self.journal.advance(APPLIED, max(self._applied, self.position))
             self.journal.advance(CHECKPOINT, checkpoint)
         self._next, self._unsaved = _Commit(), unsaved
-        self._committed, self.checkpoint, self.waiting_since = self.position, checkpoint, oldest
+        self._committed, self.waiting_since = self.position, oldest
         return [change for changes, _ in commit.changes for change in changes.alerts]
 
     def _write(self, commit: _Commit, now: int) -> None:
