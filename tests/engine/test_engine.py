@@ -257,6 +257,8 @@ def test_versions_of_an_order_merge():
     closed = merged(opened, order(10, closed=20, status="closed", updated=20))
     assert (closed.crew, closed.closed) == ("a", 20)
     assert merged(closed, opened) == closed
+    assert merged(closed, order(10, status="closed")).closed == 20
+    assert merged(closed, order(30, status="closed")).closed is None
     reopened = merged(closed, order(10))
     assert (reopened.status, reopened.closed, reopened.crew) == ("open", None, "a")
     assert merged(closed, OrderPatch("W", {"status": "in_progress"})).closed is None

@@ -21,7 +21,9 @@ def merged(known: WorkOrder | None, news: WorkOrder | OrderPatch) -> WorkOrder:
         changes = dict(news.changes)
     else:
         changes = {name: value for name, value in asdict(news).items() if value is not None}
-        changes["closed"] = news.closed
+        # A finish time on record cannot belong to an order that now opens after it.
+        if known.closed is not None and known.closed < news.opened:
+            changes.setdefault("closed", None)
     if changes.get("status") in ("open", "in_progress"):
         changes.setdefault("closed", None)
     updated = changes.get("updated")
